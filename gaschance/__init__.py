@@ -1,0 +1,1 @@
+"""Bookable exit capacity of a gas network under a chance constraint."""

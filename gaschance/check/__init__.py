@@ -1,0 +1,1 @@
+"""Questions asked of a case or of a finished allocation."""

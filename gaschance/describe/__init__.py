@@ -1,0 +1,28 @@
+"""What a problem is: network, demand and case. Frozen, and checked on creation."""
+
+from gaschance.describe.case import Case, SideConstraint
+from gaschance.describe.demand import (
+    Demand,
+    Gaussian,
+    Lognormal,
+    Mixture,
+    Student,
+    TruncatedGaussian,
+)
+from gaschance.describe.history import History
+from gaschance.describe.network import Arc, Network, Node
+
+__all__ = [
+    "Arc",
+    "Case",
+    "Demand",
+    "Gaussian",
+    "History",
+    "Lognormal",
+    "Mixture",
+    "Network",
+    "Node",
+    "SideConstraint",
+    "Student",
+    "TruncatedGaussian",
+]

@@ -1,0 +1,89 @@
+"""What every demand law provides to the estimators."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from gaschance.describe.values import Booleans, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Loads as a function of a standard normal vector `z`.
+
+    They are `center + s · factor @ z`, exponentiated if `logarithmic`, and conditioned on `box`
+    if there is one. `s` is 1, or `sqrt(dof / χ²(dof))` for finite `dof`. `weight` is the part's
+    probability within its law.
+    """
+
+    center: Floats
+    factor: Floats
+    weight: float = 1.0
+    dof: float = math.inf
+    logarithmic: bool = False
+    box: tuple[Floats, Floats] | None = None
+
+    def stretch(self, uniform: Floats) -> Floats:
+        """The scale `s` for each uniform number."""
+        if math.isinf(self.dof):
+            return np.ones_like(uniform)
+        return np.sqrt(self.dof / np.maximum(special.chdtri(self.dof, uniform), 1e-60))
+
+    def inside(self, loads: Floats) -> Booleans:
+        """Which rows of `loads` lie in the box."""
+        if self.box is None:
+            return np.ones(len(loads), dtype=bool)
+        return np.all((loads >= self.box[0]) & (loads <= self.box[1]), axis=1)
+
+    def linearised(self) -> tuple[Floats, Floats]:
+        """The loads at `z = 0`, and their derivative in `z` there."""
+        if not self.logarithmic:
+            return self.center, self.factor
+        median = np.exp(self.center)
+        return median, median[:, None] * self.factor
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Demand(ABC):
+    """The joint law of the loads at `nodes`: positive at an exit, negative at a further entry."""
+
+    nodes: tuple[str, ...]
+    label: ClassVar[str]
+
+    @cached_property
+    def parts(self) -> tuple[Part, ...]:
+        """The law as a mixture of transformed standard normal vectors."""
+        return self._parts()
+
+    @abstractmethod
+    def _parts(self) -> tuple[Part, ...]: ...
+
+    @abstractmethod
+    def scaled(self, factor: float) -> "Demand":
+        """The law of `factor` times the loads."""
+
+    @property
+    def typical(self) -> Floats:
+        """A central load vector: the mean of a Gaussian or Student law, else close to it."""
+        loads = np.zeros(len(self.nodes))
+        for part in self.parts:
+            center = part.linearised()[0]
+            loads += part.weight * (center if part.box is None else np.clip(center, *part.box))
+        return loads
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            np.array_equal(getattr(self, field.name), getattr(other, field.name))
+            for field in fields(self)
+        )
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.nodes))
+
+    def __repr__(self) -> str:
+        return f"<{self.label} demand at {len(self.nodes)} nodes>"

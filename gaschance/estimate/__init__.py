@@ -1,0 +1,1 @@
+"""Feasibility and its probability. NumPy and Numba only: no Pyomo here."""

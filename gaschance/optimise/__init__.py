@@ -1,0 +1,1 @@
+"""The Pyomo block, the IPOPT driver and the other solvers."""
