@@ -1,0 +1,87 @@
+"""Straight rays. Flows are linear in the radius, so constraints are piecewise quadratic."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gaschance.describe.values import Floats
+from gaschance.estimate.feasibility import NONE
+from gaschance.estimate.kernel.spans import record, remove
+from gaschance.estimate.machine import inner
+
+
+@inner
+def enclose(table: np.ndarray, work: np.ndarray, first: float, last: float) -> None:
+    """Bound each node's pressure drop on `[first, last]` by quadratics, in Bézier form.
+
+    `up` lies below the drop without extra nomination, and `down` above the drop with it. Both are
+    exact unless a flow reverses; then the tangents at the two ends bracket the middle point.
+    """
+    for v in range(1, len(table)):
+        row, here, above = table[v], work[v], work[table[v].parent]
+        a = here.origin + first * here.direction
+        b = here.origin + last * here.direction
+        here.up[0] = above.up[0] + row.resistance * a * abs(a)
+        here.up[1] = above.up[1] + row.resistance * min(abs(a) * b, abs(b) * a)
+        here.up[2] = above.up[2] + row.resistance * b * abs(b)
+        a, b = a + row.extra, b + row.extra
+        here.down[0] = above.down[0] + row.resistance * a * abs(a)
+        here.down[1] = above.down[1] + row.resistance * max(abs(a) * b, abs(b) * a)
+        here.down[2] = above.down[2] + row.resistance * b * abs(b)
+
+
+@inner
+def cut(
+    table: np.ndarray,
+    work: np.ndarray,
+    state: Any,
+    spans: Floats,
+    roots: np.ndarray,
+    constraint: tuple[int, int, int],
+) -> None:
+    """Remove the radii at which `constraint` fails, piece by piece between flow reversals."""
+    upper, lower, top = constraint
+    start, last = state.first, state.last
+    while start < last:
+        stop, c1, c2 = last, 0.0, 0.0
+        if upper == NONE:
+            c0, c1 = table[top].flow_max - table[top].extra - work[top].origin, -work[top].direction
+        elif lower == NONE:
+            c0, c1 = work[top].origin - table[top].flow_min, work[top].direction
+        else:
+            c0 = table[upper].high - table[lower].low
+            for v, sign, extra in ((upper, 1.0, 0.0), (lower, -1.0, 1.0)):
+                while v != top:
+                    a, b = work[v].origin + extra * table[v].extra, work[v].direction
+                    heading = a + last * b
+                    if heading * (a + start * b) <= 0 and b != 0:
+                        reversal = -a / b
+                        heading = -b if reversal > start else b
+                        stop = min(stop, reversal) if reversal > start else stop
+                    weight = sign * math.copysign(table[v].resistance, heading)
+                    c0, c1, c2 = c0 + weight * a * a, c1 + 2 * weight * a * b, c2 + weight * b * b
+                    v = table[v].parent
+        falls, rises = _sign_changes(c0, c1, c2)
+        if falls <= rises:
+            remove(state, spans, max(falls, start), min(rises, stop))
+        else:
+            remove(state, spans, start, min(rises, stop))
+            remove(state, spans, max(falls, start), stop)
+        if start <= falls < stop:
+            record(state, roots, falls, 1.0, constraint)
+        if start <= rises < stop:
+            record(state, roots, rises, -1.0, constraint)
+        start = stop
+
+
+@inner
+def _sign_changes(c0: float, c1: float, c2: float) -> tuple[float, float]:
+    """Where `c0 + c1·r + c2·r²` falls below 0 and where it rises again; infinite if never."""
+    discriminant = c1 * c1 - 4 * c2 * c0
+    if discriminant <= 0:
+        negative = c2 < 0 or (c2 == 0 and c0 < 0)
+        return (-math.inf if negative else math.inf), math.inf
+    # This form of the roots does not cancel, and holds for c2 = 0 as well.
+    half = -(c1 + math.copysign(math.sqrt(discriminant), c1)) / 2
+    return (half / c2, c0 / half) if half < 0 else (c0 / half, half / c2)

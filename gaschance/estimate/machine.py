@@ -1,0 +1,100 @@
+"""Compiling once, and running on all cores with the same result as on one."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numba
+from threadpoolctl import ThreadpoolController
+
+from gaschance.errors import InputError
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first use, release the GIL, and keep the machine code on disk."""
+    try:
+        return numba.njit(nogil=True, error_model="numpy", cache=True)(function)  # type: ignore[return-value]
+    except RuntimeError:  # no folder is writable, so each process compiles for itself
+        return numba.njit(nogil=True, error_model="numpy")(function)  # type: ignore[return-value]
+
+
+def inner(function: Function) -> Function:
+    """Compile a step that only compiled code calls, and that allocates nothing.
+
+    Reference counting is off: it would cost more than the step, and make threads wait.
+    """
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return numba.njit(error_model="numpy", **options)(function)  # type: ignore[return-value]
+
+
+def thread_count() -> int:
+    """`GASCHANCE_THREADS` if set, else Numba's count: `NUMBA_NUM_THREADS` or all cores."""
+    setting = os.environ.get("GASCHANCE_THREADS") or str(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    if not setting.isdecimal() or int(setting) < 1:
+        raise InputError(f"GASCHANCE_THREADS must be 1 or more, not {setting!r}. Try unsetting it.")
+    return int(setting)
+
+
+def in_threads(task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    """`task` of each item, in order. Callers split work without regard to the thread count.
+
+    Numba's own thread pools are not used: one breaks after a fork, the other under threads.
+    """
+    threads = min(thread_count(), len(items))
+    outcomes: list[Any] = [None] * len(items)
+    waiting = iter(range(len(items)))
+
+    def work() -> None:
+        for index in waiting:
+            outcomes[index] = task(items[index])
+
+    helpers = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
+    work()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return outcomes
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """One pool for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(max_workers=256, thread_name_prefix="gaschance")
+
+
+class _SerialAlgebra:
+    """Counts nested and concurrent users, so that the last one restores the BLAS threads."""
+
+    lock = threading.Lock()
+    users = 0
+    limit: Any = None
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def serial_algebra() -> Iterator[None]:
+    """Hold BLAS to one thread: its rounding depends on its threads, and they spin against ours."""
+    state = _SerialAlgebra
+    with state.lock:
+        if not state.users:
+            state.limit = _controller().limit(limits=1, user_api="blas")
+        state.users += 1
+    try:
+        yield
+    finally:
+        with state.lock:
+            state.users -= 1
+            if not state.users:
+                state.limit.restore_original_limits()

@@ -1,0 +1,41 @@
+"""Seeded streams of standard normal points, scrambled Sobol in their leading coordinates."""
+
+import numpy as np
+from scipy import special
+
+from gaschance.describe.demand import Part
+from gaschance.describe.values import Floats
+
+# Streams of one seed that serve different purposes share no random numbers.
+RAYS, PILOT, SIMULATION = range(3)
+
+
+class Points:
+    """Points for `part`: `dimension` normal coordinates, the first `sobol` of them quasi-random."""
+
+    def __init__(self, part: Part, dimension: int, sobol: int, key: tuple[int, ...]) -> None:
+        from scipy.stats import qmc  # slow to import, and not needed to read a case
+
+        self._part = part
+        self._dimension = dimension
+        self._mixing = int(np.isfinite(part.dof))
+        self._quasi = min(sobol, dimension + self._mixing)
+        scramble, self._random = (
+            np.random.default_rng(child) for child in np.random.SeedSequence(key).spawn(2)
+        )
+        self._engine = qmc.Sobol(self._quasi, seed=scramble) if self._quasi else None
+
+    def take(self, count: int) -> tuple[Floats, Floats]:
+        """The next `count` points, and the factor by which the law stretches each."""
+        normal = np.empty((count, self._dimension + self._mixing))
+        if self._engine is not None:
+            # SciPy warns of counts that are no power of 2, but only on the first draw. Filtering
+            # the warning would not be thread-safe.
+            head = 1 if self._engine.num_generated == 0 else 0
+            uniform = np.concatenate([self._engine.random(n) for n in (head, count - head) if n])
+            normal[:, : self._quasi] = special.ndtri(uniform + 2.0**-31)
+        shape = (count, normal.shape[1] - self._quasi)
+        normal[:, self._quasi :] = self._random.standard_normal(shape)
+        if not self._mixing:
+            return normal, np.ones(count)
+        return normal[:, 1:], self._part.stretch(special.ndtr(normal[:, 0]))

@@ -1,0 +1,196 @@
+"""The probability of feasibility as a function of the capacity, by spheric-radial decomposition."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaschance import limits
+from gaschance.describe import Case, values
+from gaschance.describe.case import Capacity
+from gaschance.describe.values import Floats
+from gaschance.errors import InputError
+from gaschance.estimate.certain import certain_constraints, margin_scales
+from gaschance.estimate.forecast import forecast
+from gaschance.estimate.inputs import Inputs
+from gaschance.estimate.kernel.integrate import Sums, integrate
+from gaschance.estimate.machine import in_threads
+from gaschance.estimate.rays import REPLICATES, sample_rays
+
+DEFAULT_SAMPLES = 8192
+DEFAULT_SMOOTHING = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A probability and its gradient, each with its standard error."""
+
+    probability: float
+    standard_error: float
+    gradient: Floats
+    gradient_standard_error: Floats
+
+    def __str__(self) -> str:
+        return f"{self.probability:.5f} ± {self.standard_error:.5f}"
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothed:
+    """The twice differentiable `value` that solvers see, beside the `exact` one of the sample."""
+
+    value: float
+    exact: float
+    gradient: Floats
+    hessian: Floats | None
+
+
+class ProbabilityFunction:
+    """`x ↦ P(the loads stay feasible under every extra nomination in [0, x])`, on a fixed sample.
+
+    A point `x` is an array in the order of `case.exits`, or a dictionary by exit id. Planned
+    resistances, lower and upper pressure bounds follow the capacities, in the order of `names`.
+
+    Parameters
+    ----------
+    samples
+        The number of rays, rounded up to fill 8 independent replicates. Their spread gives the
+        standard errors. Powers of 2 work best.
+    seed
+        The same seed gives the same numbers, at any number of threads.
+    directions
+        "rotated" has by far the least variance. "sobol" is the paper's scheme and "random" its
+        plain Monte Carlo form: rays from the mean, in the coordinates of the Cholesky factor.
+    around
+        The point at which rotated rays should be most precise. By default, a guess at the optimum.
+        The estimate is unbiased everywhere.
+    smoothing
+        The width, in standard deviations, over which `smoothed` and `hessian` round the corners
+        of the feasible set. The other methods do not smooth.
+    resistance, pressure_min, pressure_max
+        Ids of pipes and nodes whose values are arguments too.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        samples: int = DEFAULT_SAMPLES,
+        seed: int = 0,
+        *,
+        directions: str = "rotated",
+        around: Capacity = None,
+        smoothing: float = DEFAULT_SMOOTHING,
+        resistance: Iterable[str] = (),
+        pressure_min: Iterable[str] = (),
+        pressure_max: Iterable[str] = (),
+    ) -> None:
+        values.whole_number(samples, "samples", 1, limits.SAMPLES)
+        self.case, self.directions = case, directions
+        self.seed = values.whole_number(seed, "seed", 0)
+        self.smoothing = values.number(smoothing, "smoothing", minimum=0)
+        self.inputs = inputs = Inputs(case, resistance, pressure_min, pressure_max)
+        self.names = inputs.names
+        self.certain = certain_constraints(inputs)
+        self.around = (
+            forecast(inputs, inputs.nominal, 0.9) if around is None else self.point(around)
+        )
+        unsold = np.where(np.arange(len(inputs)) < inputs.exit_count, 0.0, self.around)
+        tables = [inputs.table(self.around), inputs.table(unsold)]
+        self.rays = sample_rays(inputs, tables, samples, seed, directions)
+        self.samples = self.rays.count
+        self.evaluations = 0
+        self._weights = np.array([part.weight for part in case.demand.parts])
+
+    def value(self, x: Capacity = None) -> float:
+        """The probability at `x`: Algorithm 1."""
+        return self.estimate(x).probability
+
+    __call__ = value
+
+    def value_and_gradient(self, x: Capacity = None) -> tuple[float, Floats]:
+        """The probability at `x` and its gradient: Algorithms 1 and 2."""
+        estimate = self.estimate(x)
+        return estimate.probability, estimate.gradient
+
+    def standard_error(self, x: Capacity = None) -> float:
+        """The standard error of the probability at `x`."""
+        return self.estimate(x).standard_error
+
+    def hessian(self, x: Capacity = None) -> Floats:
+        """The Hessian of the smoothed probability. Unsmoothed, a sample misses the corners' share."""
+        hessian = self.smoothed(self.point(x), with_hessian=True).hessian
+        assert hessian is not None
+        return hessian
+
+    def estimate(self, x: Capacity = None) -> Estimate:
+        """The probability at `x` and its gradient, with standard errors."""
+        point = self.point(x)
+        table = self.inputs.table(point)
+        if len(self.certain):
+            margins = self.certain.margins(table, self.inputs.typical_flow)
+            if np.any(margins < -1e-12 * margin_scales(self.inputs, self.certain)):
+                return Estimate(0.0, 0.0, np.zeros(len(point)), np.zeros(len(point)))
+        sums = self._integrate(table, 0.0, False)
+        columns = np.column_stack([bundle.gradient for bundle in sums])
+        rows = np.vstack([[bundle.exact for bundle in sums], self.inputs.gradient(point, columns)])
+        # A ratio estimator, as (30) needs: numerator and denominator come from the same rays.
+        totals = self.rays.totals
+        masses = rows.reshape(len(rows), *totals.shape)
+        ratios = masses.sum(axis=1) / totals.sum(axis=0)
+        residuals = (masses - ratios[:, None] * totals) / totals.mean(axis=0)
+        mean = (ratios * self._weights).sum(axis=1)
+        error = (residuals * self._weights).sum(axis=2).std(axis=1, ddof=1) / math.sqrt(REPLICATES)
+        return Estimate(min(max(float(mean[0]), 0.0), 1.0), float(error[0]), mean[1:], error[1:])
+
+    def smoothed(self, point: Floats, *, with_hessian: bool = False) -> Smoothed:
+        """For solvers: `point` is not checked, and the `certain` constraints are left out."""
+        sums = self._integrate(self.inputs.table(point), self.smoothing, with_hessian)
+        weights = np.tile(self._weights / self.rays.totals.sum(axis=0), REPLICATES)
+        exact, value, columns, half = (
+            sum(weight * term for weight, term in zip(weights, terms, strict=True))
+            for terms in zip(*sums, strict=True)
+        )
+        hessian = self.inputs.hessian(point, columns, half) if with_hessian else None
+        return Smoothed(float(value), float(exact), self.inputs.gradient(point, columns), hessian)
+
+    @property
+    def box_probability(self) -> float:
+        """The Gaussian probability of the truncation box, averaged over a mixture; 1 with none."""
+        return float(self.rays.box_shares.mean(axis=0) @ self._weights)
+
+    @property
+    def box_standard_error(self) -> float:
+        """The standard error of `box_probability`."""
+        return float((self.rays.box_shares @ self._weights).std(ddof=1) / math.sqrt(REPLICATES))
+
+    def point(self, x: Capacity) -> Floats:
+        """`x` as a checked array of all inputs. A dictionary leaves the network as it is."""
+        inputs = self.inputs
+        if x is None or hasattr(x, "items"):
+            return np.concatenate(
+                [self.case.capacity_vector(x), inputs.nominal[inputs.exit_count :]]
+            )
+        point = np.array(x, dtype=float)
+        if point.shape != (len(inputs),):
+            planned = " and then each planned value" if any(inputs.planned) else ""
+            raise InputError(
+                f"x has the shape {point.shape}, but needs {len(inputs)} values: "
+                f"one for each of case.exits{planned}."
+            )
+        # Finite differences and solvers step a little below 0, where the formulas still hold.
+        for index in np.flatnonzero(~((point >= -0.01 * inputs.scale) & (point < 1e150))):
+            values.number(point[index], "the {} of {!r}".format(*self.names[index]), minimum=0)
+        return point
+
+    def __repr__(self) -> str:
+        return (
+            f"<ProbabilityFunction of {self.case.name!r}: {len(self.names)} inputs, "
+            f"{self.samples:,} {self.directions} rays, seed {self.seed}>"
+        )
+
+    def _integrate(self, table: np.ndarray, width: float, with_hessian: bool) -> list[Sums]:
+        self.evaluations += 1
+        layout = self.inputs.layout
+        return in_threads(
+            lambda bundle: integrate(table, bundle, layout, width, with_hessian), self.rays.bundles
+        )

@@ -1,0 +1,146 @@
+"""Sampling rays: step 1 of the paper's algorithms, and a scheme with far less variance."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from gaschance import limits
+from gaschance.describe.demand import Part
+from gaschance.describe.values import Floats
+from gaschance.errors import InputError, suggestion
+from gaschance.estimate.inputs import Inputs
+from gaschance.estimate.kernel.integrate import Bundle
+from gaschance.estimate.machine import in_threads, serial_algebra
+from gaschance.estimate.points import RAYS, Points
+from gaschance.estimate.rotation import rotated_factor
+from gaschance.estimate.simulation import check_box
+
+DIRECTIONS = ("rotated", "sobol", "random")
+REPLICATES = 8
+_TAIL = 1e-9  # the radial mass left out at each end; it counts as the rest does
+_ROTATED_SOBOL_COORDINATES = 64
+_LEAST_EFFECTIVE_RAYS = 200
+
+
+@dataclass(frozen=True)
+class Rays:
+    """One bundle for each replicate and part of the law, in that order.
+
+    `totals` holds the radial mass of each bundle's windows, and `box_shares` that mass as a share
+    of what it would be without a truncation box. Both have the shape (replicates, parts).
+    """
+
+    bundles: list[Bundle]
+    totals: Floats
+    box_shares: Floats
+    count: int
+
+
+def sample_rays(
+    inputs: Inputs, tables: Sequence[np.ndarray], samples: int, seed: int, directions: str
+) -> Rays:
+    """At least `samples` rays; the "rotated" ones are aimed at what is at risk in `tables`."""
+    if directions not in DIRECTIONS:
+        raise InputError(
+            f"directions {directions!r} is unknown. {suggestion(directions, DIRECTIONS)}"
+        )
+    parts = inputs.case.demand.parts
+    per_row = 2 if directions == "rotated" else 1
+    rows = math.ceil(samples / (per_row * REPLICATES * len(parts)))
+    if samples > most_rays(inputs):
+        raise InputError(
+            f"{samples:,} rays on {len(inputs.tree):,} nodes would pass the limit of "
+            f"{limits.RAY_BYTES // 2**30} GB. Use at most {most_rays(inputs):,} samples."
+        )
+
+    def sample(task: tuple[int, int]) -> tuple[Bundle, Floats, float]:
+        replicate, index = task
+        key = (seed, RAYS, replicate, index)
+        return _bundle(inputs, parts[index], factors[index], directions, rows, key)
+
+    with serial_algebra():
+        factors = [
+            rotated_factor(inputs.tree, inputs.load_positions, part, tables)
+            if directions == "rotated"
+            else part.factor
+            for part in parts
+        ]
+        drawn = in_threads(sample, [(r, i) for r in range(REPLICATES) for i in range(len(parts))])
+    masses = np.array([mass for _, mass, _ in drawn]).reshape(REPLICATES, len(parts), rows)
+    shares = masses.mean(axis=2) / np.array([whole for _, _, whole in drawn[: len(parts)]])
+    for index, part in enumerate(parts):
+        if part.box is not None:
+            mass = masses[:, index]
+            effective = mass.sum() ** 2 / max((mass**2).sum(), 1e-300)
+            check_box(shares[:, index].mean(), effective, min(_LEAST_EFFECTIVE_RAYS, mass.size / 4))
+    bundles = [bundle for bundle, _, _ in drawn]
+    return Rays(bundles, masses.sum(axis=2), shares, per_row * masses.size)
+
+
+def most_rays(inputs: Inputs) -> int:
+    """The largest sample that the limits allow on this network."""
+    return min(limits.SAMPLES, limits.RAY_BYTES // (16 * (len(inputs.tree) + 1)))
+
+
+def _bundle(
+    inputs: Inputs, part: Part, factor: Floats, directions: str, rows: int, key: tuple[int, ...]
+) -> tuple[Bundle, Floats, float]:
+    """The bundle, the radial mass of each of its rays, and that mass without a box."""
+    rank = factor.shape[1]
+    if directions == "rotated":
+        # Radial in the first coordinate only, where the sphere is two points: each row is a pair
+        # of opposite rays, from an origin that the other coordinates place.
+        normal, stretch = Points(part, rank - 1, _ROTATED_SOBOL_COORDINATES, key).take(rows)
+        origins = part.center + stretch[:, None] * (normal @ factor[:, 1:].T)
+        steps = stretch[:, None] * factor[:, 0] if np.isfinite(part.dof) else factor[:, :1].T
+        dimension, window = 1, (special.ndtri(_TAIL), -special.ndtri(_TAIL))
+    else:
+        normal, stretch = Points(part, rank, rank + 1 if directions == "sobol" else 0, key).take(
+            rows
+        )
+        origins = np.tile(part.center, (rows, 1))
+        steps = (stretch / np.linalg.norm(normal, axis=1))[:, None] * (normal @ factor.T)
+        dimension, window = rank, tuple(np.sqrt(special.chdtri(rank, [1 - _TAIL, _TAIL])))
+    windows = np.tile(window, (rows, 1))
+    if part.box is not None:
+        windows = _within_box(windows, origins, steps, *part.box)
+    bundle = Bundle(
+        _by_position(inputs, origins, part.logarithmic, -np.inf),
+        _by_position(inputs, steps, part.logarithmic, 0.0),
+        windows,
+        dimension,
+        part.logarithmic,
+    )
+    return bundle, _mass(windows, dimension), float(_mass(np.array([window]), dimension)[0])
+
+
+def _by_position(inputs: Inputs, loads: Floats, logarithmic: bool, no_load: float) -> Floats:
+    """Rows of flows; or, since logarithms do not add up, of the loads where they lie."""
+    if not logarithmic:
+        return np.ascontiguousarray(inputs.tree.flows(inputs.load_positions, loads.T).T)
+    placed = np.full((len(loads), len(inputs.tree)), no_load)
+    placed[:, inputs.load_positions] = loads
+    return placed
+
+
+def _within_box(
+    windows: Floats, origins: Floats, steps: Floats, lower: Floats, upper: Floats
+) -> Floats:
+    """The part of each window inside the box: the extra inequalities of (30), solved once."""
+    moving = steps != 0
+    divisor = np.where(moving, steps, 1.0)
+    below, above = (lower - origins) / divisor, (upper - origins) / divisor
+    enters, leaves = np.minimum(below, above), np.maximum(below, above)
+    missed = (~moving & ((enters > 0) | (leaves < 0))).any(axis=1)
+    start = np.maximum(windows[:, 0], np.where(moving, enters, -np.inf).max(axis=1))
+    stop = np.minimum(windows[:, 1], np.where(moving, leaves, np.inf).min(axis=1))
+    return np.where((missed | (stop <= start))[:, None], 0.0, np.column_stack([start, stop]))
+
+
+def _mass(windows: Floats, dimension: int) -> Floats:
+    if dimension == 1:
+        return np.diff(special.erf(windows / math.sqrt(2)))[:, 0]
+    return np.diff(special.chdtr(dimension, windows**2))[:, 0]
