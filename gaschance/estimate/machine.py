@@ -26,13 +26,18 @@ def compiled(function: Function) -> Function:
         return numba.njit(nogil=True, error_model="numpy")(function)  # type: ignore[return-value]
 
 
-def inner(function: Function) -> Function:
+def inner(function: Function, inline: bool = False) -> Function:
     """Compile a step that only compiled code calls, and that allocates nothing.
 
     Reference counting is off: it would cost more than the step, and make threads wait.
     """
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(error_model="numpy", **options)(function)  # type: ignore[return-value]
+    return numba.njit(error_model="numpy", forceinline=inline, **options)(function)  # type: ignore[return-value]
+
+
+def inlined(function: Function) -> Function:
+    """An `inner` step that is cheaper than a call to it."""
+    return inner(function, inline=True)
 
 
 def thread_count() -> int:

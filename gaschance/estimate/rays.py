@@ -94,6 +94,9 @@ def _bundle(
         # Radial in the first coordinate only, where the sphere is two points: each row is a pair
         # of opposite rays, from an origin that the other coordinates place.
         normal, stretch = Points(part, rank - 1, _ROTATED_SOBOL_COORDINATES, key).take(rows)
+        if rank > 2:  # neighbours in this order tend to end at the same constraint, which is faster
+            order = np.argsort(np.arctan2(normal[:, 0], normal[:, 1]), kind="stable")
+            normal, stretch = normal[order], stretch[order]
         origins = part.center + stretch[:, None] * (normal @ factor[:, 1:].T)
         steps = stretch[:, None] * factor[:, 0] if np.isfinite(part.dof) else factor[:, :1].T
         dimension, window = 1, (special.ndtri(_TAIL), -special.ndtri(_TAIL))
@@ -107,14 +110,15 @@ def _bundle(
     windows = np.tile(window, (rows, 1))
     if part.box is not None:
         windows = _within_box(windows, origins, steps, *part.box)
+    masses = _mass(windows, dimension)
     bundle = Bundle(
         _by_position(inputs, origins, part.logarithmic, -np.inf),
         _by_position(inputs, steps, part.logarithmic, 0.0),
-        windows,
+        np.hstack([windows, masses]),
         dimension,
         part.logarithmic,
     )
-    return bundle, _mass(windows, dimension), float(_mass(np.array([window]), dimension)[0])
+    return bundle, np.diff(masses)[:, 0], float(np.diff(_mass(np.array(window), dimension))[0])
 
 
 def _by_position(inputs: Inputs, loads: Floats, logarithmic: bool, no_load: float) -> Floats:
@@ -140,7 +144,7 @@ def _within_box(
     return np.where((missed | (stop <= start))[:, None], 0.0, np.column_stack([start, stop]))
 
 
-def _mass(windows: Floats, dimension: int) -> Floats:
-    if dimension == 1:
-        return np.diff(special.erf(windows / math.sqrt(2)))[:, 0]
-    return np.diff(special.chdtr(dimension, windows**2))[:, 0]
+def _mass(radii: Floats, dimension: int) -> Floats:
+    return (
+        special.erf(radii / math.sqrt(2)) if dimension == 1 else special.chdtr(dimension, radii**2)
+    )

@@ -34,16 +34,16 @@ def move_to(table: np.ndarray, work: np.ndarray, top: int, radius: float) -> Non
 
 @inner
 def enclose(table: np.ndarray, work: np.ndarray, first: float, last: float) -> None:
-    """As `straight.enclose`: the lower of the two end tangents for `up`, the chord for `down`."""
+    """As `straight.drops`, for all arcs: the lower end tangent for `up`, the chord for `down`."""
     for end, radius, reach in ((0, first, last - first), (2, last, first - last)):
         move_to(table, work, 0, radius)
         for v in range(1, len(table)):
-            row, here, above = table[v], work[v], work[table[v].parent]
+            row, here = table[v], work[v]
             most = here.flow + row.extra
-            here.up[end] = above.up[end] + row.resistance * here.flow**2
-            here.down[end] = above.down[end] + row.resistance * most * abs(most)
             tangent = row.resistance * here.flow * (here.flow + reach * here.slope)
-            here.up[1] = tangent if end == 0 else above.up[1] + min(here.up[1], tangent)
+            here.up[1] = tangent if end == 0 else min(here.up[1], tangent)
+            here.up[end] = here.up[3] = row.resistance * here.flow**2
+            here.down[end] = here.down[3] = row.resistance * most * abs(most)
             here.down[1] = (here.down[0] + here.down[2]) / 2
 
 

@@ -16,10 +16,10 @@ import numpy as np
 from gaschance.describe.values import Floats, Integers
 from gaschance.estimate.feasibility import NONE
 from gaschance.estimate.kernel import curved
-from gaschance.estimate.machine import inner
+from gaschance.estimate.machine import inlined, inner
 
 
-@inner
+@inlined
 def expand(
     table: np.ndarray, work: np.ndarray, state: Any, columns: Integers, root: Any, terms: np.ndarray
 ) -> tuple[int, float, float]:
@@ -101,14 +101,14 @@ def add_outer_products(
             vectors[support[i], kind] = 0.0
 
 
-@inner
+@inlined
 def _flow(here: Any, state: Any, radius: float) -> tuple[float, float, float]:
     if state.curved:
         return here.flow, here.slope, here.bend
     return here.origin + radius * here.direction, here.direction, 0.0
 
 
-@inner
+@inlined
 def _put(
     terms: np.ndarray,
     count: int,

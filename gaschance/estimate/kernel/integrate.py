@@ -9,14 +9,16 @@ import numpy as np
 
 from gaschance.describe.values import Floats, Integers
 from gaschance.estimate.feasibility import NONE
-from gaschance.estimate.kernel import derivatives, radial, records, search
-from gaschance.estimate.machine import compiled, inner
+from gaschance.estimate.kernel import derivatives, radial, search
+from gaschance.estimate.kernel.records import HINTS, ROOT, STATE, TERM, WORK
+from gaschance.estimate.machine import compiled, inlined
 
 
 class Bundle(NamedTuple):
     """Rays `origin + r · direction` for `r` in `window`, with a χ law in `dimension` for `|r|`.
 
     There is a row for each ray and a column for each position; `directions` may be one shared row.
+    A row of `windows` holds the least and greatest radius, then `radial.mass` at both.
     """
 
     origins: Floats
@@ -48,66 +50,52 @@ def integrate(
     table: np.ndarray, bundle: Bundle, layout: Layout, width: float, with_hessian: bool
 ) -> Sums:
     """Sum over the rays of `bundle`, smoothing the ends of intervals over `width` in radius."""
+    gradient = np.zeros(layout.size)
+    half = np.zeros((layout.size * with_hessian,) * 2)
     room = 64
     while True:
-        work = np.zeros(len(table), records.WORK)
-        work["zone"] = layout.zone
-        state = np.zeros(1, records.STATE)
-        state["curved"], state["width"], state["hints"] = bundle.curved, width, NONE
-        gradient = np.zeros(layout.size)
-        half = np.zeros((layout.size * with_hessian,) * 2)
-        scratch = _Scratch(
-            np.empty((room, 2)),
-            np.empty(room, records.ROOT),
-            np.empty(2 * len(table) + 2, records.TERM),
-            np.zeros((layout.size, 4)),
-            np.empty(layout.size, np.int64),
-        )
-        exact, smoothed = _run(table, work, state, scratch, bundle, layout, gradient, half)
-        if not state["overflow"][0]:
+        exact, smoothed, overflow = _run(table, *bundle, *layout[:3], width, room, gradient, half)
+        if not overflow:
             return Sums(exact, smoothed, gradient, half)
-        room *= 16
+        room, gradient[:], half[:] = 16 * room, 0.0, 0.0
 
 
-class _Scratch(NamedTuple):
-    spans: Floats
-    roots: np.ndarray
-    terms: np.ndarray
-    vectors: Floats
-    support: Integers
-
-
-@inner
+@inlined
 def _weigh(
     table: np.ndarray,
     work: np.ndarray,
     state: Any,
-    scratch: _Scratch,
+    roots: np.ndarray,
+    terms: np.ndarray,
+    vectors: Floats,
+    support: Integers,
     columns: Integers,
     span: tuple[float, float],
-    window: tuple[float, float],
+    window: tuple[float, float, float, float],
     dimension: int,
     gradient: Floats,
     half: Floats,
 ) -> tuple[float, float]:
     """One interval's exact and smoothed mass. Adds its derivatives to `gradient` and `half`."""
-    roots, terms, vectors = scratch.roots, scratch.terms, scratch.vectors
-    exact = radial.mass(span[1], dimension) - radial.mass(span[0], dimension)
+    before = window[2] if span[0] == window[0] else radial.mass(span[0], dimension)
+    upto = window[3] if span[1] == window[1] else radial.mass(span[1], dimension)
+    exact = upto - before
     start = radial.soft_end(state, roots, span[0], -1.0, window[0])
     stop = radial.soft_end(state, roots, span[1], 1.0, window[1])
     if stop[0] <= start[0]:
         return exact, 0.0
-    mass = exact
-    if start[0] != span[0] or stop[0] != span[1]:
-        mass = radial.mass(stop[0], dimension) - radial.mass(start[0], dimension)
+    before = before if start[0] == span[0] else radial.mass(start[0], dimension)
+    upto = upto if stop[0] == span[1] else radial.mass(stop[0], dimension)
+    mass = upto - before
     fade, fade_1, fade_2 = radial.fade(stop[0] - start[0], state.width)
-    at_start, at_stop = radial.density(start[0], dimension), radial.density(stop[0], dimension)
+    at_start = (0.0, 0.0) if start[0] == window[0] else radial.density(start[0], dimension)
+    at_stop = (0.0, 0.0) if stop[0] == window[1] else radial.density(stop[0], dimension)
     pulls = (-fade * at_start[0] - fade_1 * mass, fade * at_stop[0] + fade_1 * mass)
     bends = (
         -fade * at_start[1] + 2 * fade_1 * at_start[0] + fade_2 * mass,
         fade * at_stop[1] + 2 * fade_1 * at_stop[0] + fade_2 * mass,
     )
-    alone = fade == 1
+    coupled = False
     for index in range(state.roots):
         root = roots[index]
         if root.closeness == 0:
@@ -123,7 +111,7 @@ def _weigh(
             gradient[terms[i].column] -= weight / g_r * terms[i].first
         if not len(half):
             continue
-        if alone and root.closeness == total:
+        if fade == 1 and root.closeness == total:
             derivatives.add_root_curvature(half, terms, count, g_r, g_rr, weight, bends[which])
             continue
         # The smooth end curves by -side · Σ spread · (∇ρ - ∇end)(∇ρ - ∇end)ᵀ over its roots.
@@ -134,54 +122,63 @@ def _weigh(
             slope = -terms[i].first / g_r
             vectors[terms[i].column, which] += share * slope
             vectors[terms[i].column, 2 + which] -= (outer + spread * total * share / 2) * slope
-        scratch.support[0] = NONE
-    if len(half) and scratch.support[0] == NONE:
-        scratch.support[0] = 0
+        coupled = True
+    if coupled:
         across = -fade_1 * (at_start[0] + at_stop[0]) - fade_2 * mass
-        derivatives.add_outer_products(half, vectors, scratch.support, (bends[0], across, bends[1]))
+        derivatives.add_outer_products(half, vectors, support, (bends[0], across, bends[1]))
     return exact, fade * mass
 
 
-def _entry_point(fingerprint: int) -> Callable[..., tuple[float, float]]:
+def _entry_point(fingerprint: int) -> Callable[..., tuple[float, float, bool]]:
     """Numba's cache watches one file, and the values a function closes over: so, all sources."""
 
     def run(
         table: np.ndarray,
-        work: np.ndarray,
-        states: np.ndarray,
-        scratch: _Scratch,
-        bundle: Bundle,
-        layout: Layout,
+        origins: Floats,
+        directions: Floats,
+        windows: Floats,
+        dimension: int,
+        curved: bool,
+        zone: Integers,
+        limits: Integers,
+        columns: Integers,
+        width: float,
+        room: int,
         gradient: Floats,
         half: Floats,
-    ) -> tuple[float, float]:
-        state, spans, roots = states[0], scratch.spans, scratch.roots
+    ) -> tuple[float, float, bool]:
+        work, states = np.zeros(len(table), WORK), np.zeros(1, STATE)
+        spans, roots = np.zeros((room, 2)), np.zeros(room, ROOT)
+        terms = np.zeros(2 * len(table) + 2, TERM)
+        vectors, support = np.zeros((len(gradient), 4)), np.zeros(len(gradient), np.int64)
+        state = states[0]
+        state.curved, state.width = curved, width
+        for hint in range(HINTS):
+            state.hints[hint, 0] = state.hints[hint, 1] = state.hints[hint, 2] = NONE
+        for v in range(len(table)):
+            work[v].zone = zone[v]
         exact = smoothed = 0.0 * fingerprint
-        for ray in range(len(bundle.origins)):
-            window = (bundle.windows[ray, 0], bundle.windows[ray, 1])
-            row = min(ray, len(bundle.directions) - 1)
+        for ray in range(len(origins)):
+            window = (windows[ray, 0], windows[ray, 1], windows[ray, 2], windows[ray, 3])
             for v in range(len(table)):
-                work[v].origin, work[v].direction = (
-                    bundle.origins[ray, v],
-                    bundle.directions[row, v],
-                )
-            spans[0, 0], spans[0, 1] = window
+                work[v].origin = origins[ray, v]
+            for v in range(len(table) if ray < len(directions) else 0):
+                work[v].direction = directions[ray, v]
+            spans[0, 0], spans[0, 1] = window[0], window[1]
             state.spans, state.roots = int(window[0] < window[1]), 0
-            state.first, state.last = window[0] - state.width, window[1] + state.width
-            search.trace(table, work, state, spans, roots, layout.limits)
-            if state.overflow:
-                break
-            for index in range(state.spans):
+            state.first, state.last = window[0] - width, window[1] + width
+            search.trace(table, work, state, spans, roots, limits)
+            for index in range(0 if state.overflow else state.spans):
                 span = (spans[index, 0], spans[index, 1])
                 plain, soft = _weigh(
-                    table, work, state, scratch, layout.columns, span, window,
-                    bundle.dimension, gradient, half,
+                    table, work, state, roots, terms, vectors, support, columns, span, window,
+                    dimension, gradient, half,
                 )  # fmt: skip
                 exact, smoothed = exact + plain, smoothed + soft
-                for root in roots[: state.roots]:
-                    if root.radius in span:
-                        search.remember(state, root)
-        return exact, smoothed
+                for root in range(state.roots):
+                    if roots[root].radius == span[0] or roots[root].radius == span[1]:
+                        search.remember(state, roots[root])
+        return exact, smoothed, states[0].overflow
 
     return compiled(run)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gaschance.estimate.machine import inner
+from gaschance.estimate.machine import inlined, inner
 
 
 @inner
@@ -39,7 +39,7 @@ def density(radius: float, dimension: int) -> tuple[float, float]:
     return value, value * ((dimension - 1) / radius - radius)
 
 
-@inner
+@inlined
 def soft_end(
     state: Any, roots: np.ndarray, end: float, side: float, limit: float
 ) -> tuple[float, float, float]:
@@ -49,16 +49,16 @@ def soft_end(
     is twice differentiable, never outside the interval, and exact where one root stands alone.
     Returns it with `sum(closeness²)` and `sum(closeness)`, and sets each root's closeness.
     """
-    width = max(state.width, 1e-300)
+    sharpness = 1 / state.width if state.width else 1e300
     inset = 0.0
     while True:
-        closeness = max(0.0, 1 - side * (limit - end) / width - inset)
+        closeness = max(0.0, 1 - side * (limit - end) * sharpness - inset)
         first, second, third = closeness, closeness**2, closeness**3
         for index in range(state.roots):
             root = roots[index]
             if root.side == side:
                 distance = side * (root.radius - end)
-                closeness = max(0.0, 1 - distance / width - inset) if distance >= 0 else 0.0
+                closeness = max(0.0, 1 - distance * sharpness - inset) if distance >= 0 else 0.0
                 root.closeness = closeness
                 first, second, third = (
                     first + closeness,
@@ -70,7 +70,7 @@ def soft_end(
         inset += (third - 1) / (3 * second)
 
 
-@inner
+@inlined
 def fade(length: float, width: float) -> tuple[float, float, float]:
     """A weight that takes an interval smoothly to nothing as it closes, and two derivatives."""
     if length >= width:

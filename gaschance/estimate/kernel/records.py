@@ -5,17 +5,20 @@ import numpy as np
 # One row for each position of the tree.
 WORK = np.dtype(
     [
+        ("high", float, 4),  # control points of the tightest bounds that the subtree sets here
+        ("low", float, 4),
+        ("up", float, 4),  # on a curved ray, control points of the arc's drop in squared
+        ("down", float, 4),  # pressure, without and with the extra nomination
+        ("rise", float, 4),  # the same drops, summed from the node where two paths meet
+        ("fall", float, 4),
         ("origin", float),  # on a straight ray the flow is origin + r · direction; on a curved
         ("direction", float),  # one the node's own load is the exponential of that
-        ("flow", float),  # the flow and its two derivatives in r, where last evaluated
+        ("flow", float),  # on a curved ray, the flow and its two derivatives in r
         ("slope", float),
         ("bend", float),
-        ("up", float, 3),  # control points of the pressure drop from the entry, without
-        ("down", float, 3),  # and with the extra nomination
-        ("high", float, 3),  # control points of the subtree's tightest bounds, at the entry
-        ("low", float, 3),
         ("zone", np.int64),  # pairs within one zone do not depend on chance, and are left out
         ("queue", np.int64),
+        ("padding", np.int64),  # keeps the control points aligned
     ],
     align=True,
 )

@@ -12,10 +12,10 @@ import numpy as np
 from gaschance.describe.values import Floats, Integers
 from gaschance.estimate.feasibility import NONE
 from gaschance.estimate.kernel import curved, straight
+from gaschance.estimate.kernel.lanes import any_negative, load, maximum, minimum, store, unpack
 from gaschance.estimate.kernel.records import HINTS
-from gaschance.estimate.machine import inner
-
-Triple = tuple[float, float, float]
+from gaschance.estimate.machine import inlined, inner
+from gaschance.estimate.tree import OPEN
 
 
 @inner
@@ -38,29 +38,61 @@ def trace(
             _cut_once(table, work, state, spans, roots, constraint)
     if not state.spans:
         return
-    window = (state.first, state.last)
+    window = _searched(state)
     if state.curved:
-        curved.enclose(table, work, state.first, state.last)
-    else:
-        straight.enclose(table, work, state.first, state.last)
-    for v in range(len(table)):
-        for point in range(3):
-            work[v].high[point] = table[v].high + work[v].up[point]
-            work[v].low[point] = table[v].low + work[v].down[point]
-    for v in range(len(table) - 1, 0, -1):
-        row, here, above = table[v], work[v], work[table[v].parent]
-        if row.passes_low and _least(_gap(above.high, here.low, above)) < 0:
-            _descend(table, work, state, spans, roots, window, v, True)
-        if row.passes_high and _least(_gap(here.high, above.low, above)) < 0:
-            _descend(table, work, state, spans, roots, window, v, False)
-        for point in range(3):
-            if row.passes_low:
-                above.low[point] = max(above.low[point], here.low[point])
-            if row.passes_high:
-                above.high[point] = min(above.high[point], here.high[point])
+        curved.enclose(table, work, window[0], window[1])
+    branch = len(table)
+    while state.spans:
+        branch = _sweep(table, work, state.curved, window, branch)
+        if branch == 0:
+            return
+        _descend(table, work, state, spans, roots, window, branch, True)
+        _descend(table, work, state, spans, roots, window, branch, False)
 
 
 @inner
+def _sweep(
+    table: np.ndarray, work: np.ndarray, is_curved: bool, window: tuple[float, float], cleared: int
+) -> int:
+    """Pass bounds to parents, from `cleared` backwards. Stops at a branch in doubt, or at 0."""
+    for v in range(min(cleared, len(table) - 1), 0, -1):
+        row = table[np.uint64(v)]
+        high, low = _gathered(table, work, np.uint64(row.parent), row.end)
+        branch_high, branch_low = _offered(table, work, is_curved, window, np.uint64(v))
+        if any_negative(minimum(high - branch_low, branch_high - low)) and v != cleared:
+            return v
+        store(work[np.uint64(row.parent)].high, minimum(high, branch_high))
+        store(work[np.uint64(row.parent)].low, maximum(low, branch_low))
+    return 0
+
+
+@inlined
+def _gathered(table: np.ndarray, work: np.ndarray, v: int, since: int) -> tuple[Any, Any]:
+    """The tightest bounds at `v`, from itself and its descendants at `since` or later."""
+    if since == table[v].end:
+        return load(table[v].high), load(table[v].low)
+    return load(work[v].high), load(work[v].low)
+
+
+@inlined
+def _offered(
+    table: np.ndarray, work: np.ndarray, is_curved: bool, window: tuple[float, float], v: int
+) -> tuple[Any, Any]:
+    """The bounds that the subtree of `v` sets on the parent."""
+    row = table[v]
+    high, low = _gathered(table, work, v, np.int64(v) + 1)
+    up, down = _drops(row, work[v], is_curved, window)
+    return (high + up if row.passes_high else load(OPEN)), (
+        low + down if row.passes_low else load(-OPEN)
+    )
+
+
+@inlined
+def _drops(row: Any, here: Any, is_curved: bool, window: tuple[float, float]) -> tuple[Any, Any]:
+    return (load(here.up), load(here.down)) if is_curved else straight.drops(row, here, window)
+
+
+@inlined
 def remember(state: Any, root: Any) -> None:
     """Make the constraint of `root` the first hint for the next ray."""
     constraint = (root.upper, root.lower, root.top)
@@ -85,67 +117,57 @@ def _descend(
 ) -> None:
     """Solve the doubtful pairs between `branch` and what its parent has gathered so far."""
     top = table[branch].parent
-    meeting = work[top]
+    high, low = _gathered(table, work, top, table[branch].end)
+    branch_high, branch_low = _offered(table, work, state.curved, window, branch)
+    high, low = (high, branch_low) if branch_is_lower else (branch_high, low)
+    if not _dips(high - low, state, window):
+        return
     within, beyond = (branch, table[branch].end), (table[branch].end, table[top].end)
     lowers, uppers = (within, beyond) if branch_is_lower else (beyond, within)
-    tightest = meeting.high if branch_is_lower else work[branch].high
+    store(work[top].rise, load(0.0))
+    store(work[top].fall, load(0.0))
     work[0].queue = top
     queued = 0 if branch_is_lower else 1
     v = lowers[0]
     while v < lowers[1]:
-        if table[v].passes_low and _dips(_gap(tightest, work[v].low, meeting), state, window):
+        fall = load(work[table[v].parent].fall) + _drops(table[v], work[v], state.curved, window)[1]
+        floor = fall + _gathered(table, work, v, v + 1)[1]
+        if table[v].passes_low and _dips(high - floor, state, window):
+            store(work[v].fall, fall)
             work[queued].queue = v
-            queued += 1
-            v += 1
+            queued, v = queued + 1, v + 1
         else:
             v = table[v].end
     # Deepest first: that one tends to fail first, and its cut clears the others.
     for index in range(queued - 1, -1, -1):
         lower = work[index].queue
-        floor = _shifted(work[lower].down, table[lower].low)
-        if not _dips(_gap(tightest, floor, meeting), state, window):
+        floor = load(work[lower].fall) + table[lower].low
+        if not _dips(high - floor, state, window):
             continue
         v = top if branch_is_lower else uppers[0]
         while v < uppers[1] and state.spans:
-            if v == top or (
-                table[v].passes_high and _dips(_gap(work[v].high, floor, meeting), state, window)
-            ):
-                ceiling = _shifted(work[v].up, table[v].high)
-                random = work[v].zone != work[lower].zone
-                if random and _dips(_gap(ceiling, floor, meeting), state, window):
-                    _cut_once(table, work, state, spans, roots, (v, lower, top))
-                v = uppers[0] if v == top else v + 1
-            else:
-                v = table[v].end
+            if v != top:
+                up = _drops(table[v], work[v], state.curved, window)[0]
+                store(work[v].rise, load(work[table[v].parent].rise) + up)
+                ceiling = load(work[v].rise) + _gathered(table, work, v, v + 1)[0]
+                if not (table[v].passes_high and _dips(ceiling - floor, state, window)):
+                    v = table[v].end
+                    continue
+            random = work[v].zone != work[lower].zone
+            if random and _dips(load(work[v].rise) + table[v].high - floor, state, window):
+                _cut_once(table, work, state, spans, roots, (v, lower, top))
+            v = uppers[0] if v == top else v + 1
 
 
-@inner
-def _gap(high: Any, low: Any, meeting: Any) -> Triple:
-    """Control points of a margin. Above the `meeting` node both paths carry the same flow."""
-    return (
-        high[0] - low[0] + (meeting.down[0] - meeting.up[0]),
-        high[1] - low[1] + (meeting.down[1] - meeting.up[1]),
-        high[2] - low[2] + (meeting.down[2] - meeting.up[2]),
-    )
-
-
-@inner
-def _shifted(points: Any, offset: float) -> Triple:
-    return points[0] + offset, points[1] + offset, points[2] + offset
-
-
-@inner
-def _least(points: Triple) -> float:
-    return min(points[0], points[1], points[2])
-
-
-@inner
-def _dips(points: Triple, state: Any, window: tuple[float, float]) -> bool:
+@inlined
+def _dips(lanes: Any, state: Any, window: tuple[float, float]) -> bool:
     """Whether the quadratic with these control points on `window` is negative where it matters."""
-    if _least(points) >= 0:
+    if not any_negative(lanes):
         return False
+    points = unpack(lanes)
     scale = 1 / (window[1] - window[0])
-    start, stop = (state.first - window[0]) * scale, (state.last - window[0]) * scale
+    first, last = _searched(state)
+    start, stop = (first - window[0]) * scale, (last - window[0]) * scale
     slope, bend = 2 * (points[1] - points[0]), points[0] - 2 * points[1] + points[2]
     at_start = points[0] + start * (slope + start * bend)
     at_stop = points[0] + stop * (slope + stop * bend)
@@ -153,7 +175,14 @@ def _dips(points: Triple, state: Any, window: tuple[float, float]) -> bool:
     return at_start < 0 or at_stop < 0 or (middle < 0 and middle * middle > at_start * at_stop)
 
 
-@inner
+@inlined
+def _searched(state: Any) -> tuple[float, float]:
+    """The radii to search: a hair short, so that what made an end is not found there again."""
+    hair = 1e-12 * (state.last - state.first)
+    return state.first + hair, state.last - hair
+
+
+@inlined
 def _breaks(table: np.ndarray, work: np.ndarray, state: Any, v: int) -> bool:
     """Whether the flow at `v` leaves its limits on a straight ray."""
     a = work[v].origin + state.first * work[v].direction
@@ -161,12 +190,12 @@ def _breaks(table: np.ndarray, work: np.ndarray, state: Any, v: int) -> bool:
     return min(a, b) < table[v].flow_min or max(a, b) + table[v].extra > table[v].flow_max
 
 
-@inner
+@inlined
 def _constraint(rows: Integers, row: int) -> tuple[int, int, int]:
     return rows[row, 0], rows[row, 1], rows[row, 2]
 
 
-@inner
+@inlined
 def _cut_once(
     table: np.ndarray,
     work: np.ndarray,
@@ -181,7 +210,7 @@ def _cut_once(
     _cut(table, work, state, spans, roots, constraint)
 
 
-@inner
+@inlined
 def _cut(
     table: np.ndarray,
     work: np.ndarray,

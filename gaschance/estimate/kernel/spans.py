@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from gaschance.describe.values import Floats
-from gaschance.estimate.machine import inner
+from gaschance.estimate.machine import inlined
 
 
-@inner
+@inlined
 def remove(state: Any, spans: Floats, start: float, stop: float) -> None:
     """Take `[start, stop]` out of the feasible set, and narrow the window to what is left."""
     if stop <= start:
@@ -34,11 +34,10 @@ def remove(state: Any, spans: Floats, start: float, stop: float) -> None:
             kept += 1
     state.spans = kept
     if kept:
-        state.first = spans[0, 0] - state.width
-        state.last = spans[kept - 1, 1] + state.width
+        state.first, state.last = spans[0, 0] - state.width, spans[kept - 1, 1] + state.width
 
 
-@inner
+@inlined
 def record(
     state: Any, roots: np.ndarray, radius: float, side: float, constraint: tuple[int, int, int]
 ) -> None:

@@ -7,28 +7,24 @@ import numpy as np
 
 from gaschance.describe.values import Floats
 from gaschance.estimate.feasibility import NONE
+from gaschance.estimate.kernel.lanes import absolute, maximum, minimum, pack
 from gaschance.estimate.kernel.spans import record, remove
-from gaschance.estimate.machine import inner
+from gaschance.estimate.machine import inlined, inner
 
 
-@inner
-def enclose(table: np.ndarray, work: np.ndarray, first: float, last: float) -> None:
-    """Bound each node's pressure drop on `[first, last]` by quadratics, in Bézier form.
+@inlined
+def drops(row: Any, here: Any, window: tuple[float, float]) -> tuple[Any, Any]:
+    """Bézier control points of two quadratics that bound an arc's drop on `window`.
 
-    `up` lies below the drop without extra nomination, and `down` above the drop with it. Both are
-    exact unless a flow reverses; then the tangents at the two ends bracket the middle point.
+    The first lies below the drop without extra nomination, the second above the drop with it.
+    Both are exact unless the flow reverses; then the two end tangents bracket the middle point.
     """
-    for v in range(1, len(table)):
-        row, here, above = table[v], work[v], work[table[v].parent]
-        a = here.origin + first * here.direction
-        b = here.origin + last * here.direction
-        here.up[0] = above.up[0] + row.resistance * a * abs(a)
-        here.up[1] = above.up[1] + row.resistance * min(abs(a) * b, abs(b) * a)
-        here.up[2] = above.up[2] + row.resistance * b * abs(b)
-        a, b = a + row.extra, b + row.extra
-        here.down[0] = above.down[0] + row.resistance * a * abs(a)
-        here.down[1] = above.down[1] + row.resistance * max(abs(a) * b, abs(b) * a)
-        here.down[2] = above.down[2] + row.resistance * b * abs(b)
+    first, last = window
+    a = pack(first, first, last) * here.direction + here.origin
+    b = pack(first, last, last) * here.direction + here.origin
+    up = minimum(absolute(a) * b, absolute(b) * a) * row.resistance
+    a, b = a + row.extra, b + row.extra
+    return up, maximum(absolute(a) * b, absolute(b) * a) * row.resistance
 
 
 @inner
@@ -53,15 +49,16 @@ def cut(
             c0 = table[upper].high - table[lower].low
             for v, sign, extra in ((upper, 1.0, 0.0), (lower, -1.0, 1.0)):
                 while v != top:
-                    a, b = work[v].origin + extra * table[v].extra, work[v].direction
+                    row, here = table[np.uint64(v)], work[np.uint64(v)]
+                    a, b = here.origin + extra * row.extra, here.direction
                     heading = a + last * b
                     if heading * (a + start * b) <= 0 and b != 0:
                         reversal = -a / b
                         heading = -b if reversal > start else b
                         stop = min(stop, reversal) if reversal > start else stop
-                    weight = sign * math.copysign(table[v].resistance, heading)
+                    weight = sign * math.copysign(row.resistance, heading)
                     c0, c1, c2 = c0 + weight * a * a, c1 + 2 * weight * a * b, c2 + weight * b * b
-                    v = table[v].parent
+                    v = row.parent
         falls, rises = _sign_changes(c0, c1, c2)
         if falls <= rises:
             remove(state, spans, max(falls, start), min(rises, stop))
@@ -75,7 +72,7 @@ def cut(
         start = stop
 
 
-@inner
+@inlined
 def _sign_changes(c0: float, c1: float, c2: float) -> tuple[float, float]:
     """Where `c0 + c1·r + c2·r²` falls below 0 and where it rises again; infinite if never."""
     discriminant = c1 * c1 - 4 * c2 * c0
