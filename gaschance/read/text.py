@@ -1,0 +1,86 @@
+"""The text of a file, in whichever encoding it was saved."""
+
+import codecs
+import os
+from pathlib import Path
+
+from gaschance import limits
+from gaschance.errors import InputError, located
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Which bytes of each four are mostly zero in Latin text.
+_ZERO_PATTERNS = {
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """The content of a file that is within the size limit."""
+    file = Path(path)
+    try:
+        if file.is_dir():
+            raise InputError(f"{path}: is a folder. Give the name of a file.")
+        size = file.stat().st_size
+        if size <= limits.FILE_BYTES:
+            with file.open("rb") as stream:
+                data = stream.read(size or limits.FILE_BYTES + 1)  # a pipe states no size
+            if len(data) <= limits.FILE_BYTES:
+                return data
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check its name and folder.") from None
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}). Check its name and permissions."
+        ) from None
+    raise InputError(
+        f"{path}: is larger than the limit of {limits.FILE_BYTES / 2**20:g} MiB. "
+        "Leave out what is not needed, or split it."
+    )
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """The text of a file, without a byte-order mark."""
+    data = read_bytes(path)
+    with located(path):
+        return decode(data)
+
+
+def decode(data: bytes) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, else Windows-1252."""
+    encoding = _evident_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(
+                f"looks like {encoding.upper()} text, but is damaged or cut short at byte "
+                f"{error.start:,}. Save it again as UTF-8."
+            ) from None
+        try:
+            text = data.decode("cp1252")
+        except UnicodeDecodeError:
+            text = "\0"
+    if "\0" in text:
+        raise InputError(
+            "is not text in UTF-8, UTF-16, UTF-32 or Windows-1252. Save it as UTF-8 text."
+        )
+    return text.lstrip("\ufeff")
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    columns = (data[start:4096:4] for start in range(4))
+    first, second, third, fourth = (column.count(0) > len(column) / 2 for column in columns)
+    return _ZERO_PATTERNS.get((first, second, third, fourth))
