@@ -2,24 +2,38 @@
 
 from collections.abc import Callable
 
-from gaschance.describe.demand import Demand, Gaussian
-from gaschance.describe.fit_moments import Columns, moments
+from gaschance.describe.demand import Demand
+from gaschance.describe.fit_lognormal import fit_lognormal
+from gaschance.describe.fit_mixture import fit_seasons, fit_temperature
+from gaschance.describe.fit_moments import fit_gaussian
+from gaschance.describe.fit_student import fit_student
+from gaschance.describe.fit_truncated import fit_truncated
 from gaschance.describe.history import History
 from gaschance.errors import InputError, suggestion
 
-
-def _fit_gaussian(history: History) -> Gaussian:
-    columns = Columns.of(history.loads)
-    mean, covariance = moments(columns.sample)
-    return Gaussian(history.nodes, columns.vector(mean), columns.matrix(covariance))
-
-
-_FITS: dict[str, Callable[[History], Demand]] = {"gaussian": _fit_gaussian}
+_FITS: dict[str, Callable[[History], Demand]] = {
+    "gaussian": lambda history: fit_gaussian(history.nodes, history.loads),
+    "truncated": fit_truncated,
+    "student": fit_student,
+    "lognormal": fit_lognormal,
+    "seasons": fit_seasons,
+    "temperature": fit_temperature,
+}
 LAWS = tuple(_FITS)
 
 
 def fit_demand(history: History, law: str = "gaussian") -> Demand:
-    """Fit one of `LAWS` to the rows of `history`."""
+    """Fit one of `LAWS` to the rows of `history`.
+
+    In every law a constant column keeps a variance of exactly 0, and equal columns stay equal.
+    Neither the flow unit nor the order of the columns changes the fit. Where a fit has to
+    compromise, as with fewer rows than random loads, an `InputWarning` says how.
+    """
+    if not isinstance(history, History):
+        raise InputError(
+            f"a law is fitted to a History, not to a {type(history).__name__}. "
+            "Pass the file or DataFrame to read_history first."
+        )
     if law not in LAWS:
         raise InputError(f"the law {law!r} is unknown. {suggestion(law, LAWS)}")
     if len(history) < 2:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gaschance.describe.demand import Gaussian
 from gaschance.describe.values import Floats, Integers
 from gaschance.errors import InputWarning
 
@@ -41,6 +42,13 @@ class Columns:
     def matrix(self, entries: Floats) -> Floats:
         """`entries` for all pairs of columns, with zeros at the constant ones."""
         return np.pad((entries + entries.T) / 2, (0, 1))[np.ix_(self.source, self.source)]
+
+
+def fit_gaussian(nodes: tuple[str, ...], loads: Floats, what: str = "the history") -> Gaussian:
+    """The Gaussian with the moments of `loads`, which a warning calls `what`."""
+    columns = Columns.of(loads)
+    mean, covariance = moments(columns.sample, what)
+    return Gaussian(nodes, columns.vector(mean), columns.matrix(covariance))
 
 
 def moments(sample: Floats, what: str = "the history") -> tuple[Floats, Floats]:
