@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from gaschance import limits
@@ -22,6 +23,7 @@ _ZERO_PATTERNS = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
+_STRAY = re.compile("[\udc80-\udcff]")
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -58,6 +60,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
 def decode(data: bytes) -> str:
     """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, else Windows-1252."""
     encoding = _evident_encoding(data)
+    text: str | None
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -66,15 +69,25 @@ def decode(data: bytes) -> str:
                 f"looks like {encoding.upper()} text, but is damaged or cut short at byte "
                 f"{error.start:,}. Save it again as UTF-8."
             ) from None
-        try:
-            text = data.decode("cp1252")
-        except UnicodeDecodeError:
-            text = "\0"
-    if "\0" in text:
+        text = _windows_text(data)
+    if text is None or "\0" in text:
         raise InputError(
             "is not text in UTF-8, UTF-16, UTF-32 or Windows-1252. Save it as UTF-8 text."
         )
     return text.lstrip("\ufeff")
+
+
+def _windows_text(data: bytes) -> str | None:
+    """Windows-1252; or UTF-8 with some such bytes, as in a file that was edited on two systems."""
+    text = data.decode("utf-8", "surrogateescape")
+    plain = len(text.encode("ascii", "ignore"))
+    stray = len(data) - len(text.encode("utf-8", "ignore"))
+    try:
+        if len(text) - plain - stray < stray:
+            return data.decode("cp1252")
+        return _STRAY.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252"), text)
+    except UnicodeDecodeError:
+        return None
 
 
 def _evident_encoding(data: bytes) -> str | None:

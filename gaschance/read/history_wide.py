@@ -1,0 +1,99 @@
+"""A history with a column for each node."""
+
+import numpy as np
+
+from gaschance.errors import InputError, listing
+from gaschance.read import history_nodes
+from gaschance.read.history_layout import Layout
+from gaschance.read.history_nodes import Match, Names
+from gaschance.read.history_rows import Key, LeftOut, Observations, settle_repeat
+from gaschance.read.table import Table, label
+from gaschance.read.table_numbers import is_gap, is_number, read_numbers
+from gaschance.read.table_workbook import UNCALCULATED
+
+
+def read_wide(
+    table: Table,
+    layout: Layout,
+    names: Names,
+    keys: dict[int, Key],
+    flow_unit: str | None,
+    decimal: str | None,
+    left_out: LeftOut,
+) -> Observations:
+    """The observations in the rows that have `keys`."""
+    rows = list(keys)
+    found, unknown = _match_columns(table, layout, names, rows)
+    if names.network is not None and not found:
+        raise InputError(
+            f"none of the columns {listing(map(table.name, range(len(table.header))))} is a node "
+            f"of the network, whose exits are {listing(names.network.exits)}. Name the columns "
+            "by their ids, separated by commas, semicolons or tabs; or, if each row is one node, "
+            "give --node-column."
+        )
+    nodes = history_nodes.loaded_nodes(table, names.network, list(found), unknown, "column")
+    columns = [found[node][0] for node in nodes]
+    extra = [] if layout.temperature is None else [layout.temperature]
+    numbers = read_numbers(table, dict.fromkeys(columns + extra, rows), decimal)
+    loads = np.column_stack([numbers[column] for column in columns])
+    loads = history_nodes.without_codes(names.network, nodes, loads)
+
+    own = [found[node][1].unit or table.units[found[node][0]] for node in nodes]
+    default = "" if all(own) else history_nodes.title_unit(table)
+    by_row = ["" if layout.unit is None else label(table.rows[row][layout.unit]) for row in rows]
+    stated = {u: f"the column {table.name(c)!r}" for c, u in zip(columns, own, strict=True)}
+    if not all(own):
+        stated |= {unit: table.at(row) for row, unit in zip(rows, by_row, strict=True)}
+        stated |= {} if all(by_row) else {default: "the title"}
+    factors = history_nodes.unit_factors(table, stated, flow_unit)
+    for index, unit in enumerate(own):
+        loads[:, index] *= factors[unit] if unit else [factors[u or default] for u in by_row]
+
+    chosen: dict[Key, int] = {}
+    for index, key in enumerate(keys.values()):
+        first = chosen.setdefault(key, index)
+        pair, values = (rows[first], rows[index]), (loads[first], loads[index])
+        if first != index and settle_repeat(table, layout, pair, key, values, left_out):
+            chosen[key] = index
+    if layout.date is None and len(rows) > 3 and loads[-1].any():
+        sums = np.nansum(loads[:-1], axis=0)
+        if np.allclose(loads[-1], sums, rtol=1e-3, atol=0):
+            left_out.add("with totals or averages", table.at(rows[chosen.pop(keys[rows[-1]])]))
+    kept = list(chosen.values())
+    return Observations(
+        nodes,
+        loads[kept],
+        list(chosen),
+        [table.at(rows[index]) for index in kept],
+        numbers[extra[0]][kept] if extra else None,
+    )
+
+
+def _match_columns(
+    table: Table, layout: Layout, names: Names, rows: list[int]
+) -> tuple[dict[str, tuple[int, Match]], list[str]]:
+    """The column of each node that has one, and the names of the other columns."""
+    found: dict[str, tuple[int, Match]] = {}
+    unknown = []
+    for column in layout.free(table):
+        heading = table.header[column]
+        if not heading:
+            cells = [label(table.rows[row][column]) for row in rows]
+            row_numbers = column == 0 and all(map(str.isdigit, cells))  # as pandas saves them
+            if not row_numbers and not all(map(is_gap, cells)):
+                unknown.append(table.name(column))
+            continue
+        match = names.match(heading)
+        text = names.network is None and table.mostly(
+            column, lambda cell: not is_number(cell) and cell != UNCALCULATED
+        )
+        if match is None or text:
+            unknown.append(heading)
+        elif match.node in found:
+            raise InputError(
+                f"the columns {table.name(found[match.node][0])!r} and {heading!r} both name the "
+                f"node {match.node!r}. Keep one, or add them up."
+            )
+        else:
+            found[match.node] = column, match
+    return found, unknown
