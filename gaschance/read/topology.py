@@ -1,6 +1,7 @@
 """From the nodes and arcs that a file lists to a tree with one balancing entry."""
 
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +9,7 @@ from dataclasses import dataclass, replace
 import networkx as nx
 
 from gaschance.describe import Arc, Network, Node, values
-from gaschance.errors import InputError, listing, suggestion
+from gaschance.errors import InputError, InputWarning, listing, suggestion
 
 Span = tuple[float, float]
 
@@ -163,6 +164,7 @@ def _with_node_limits(arcs: list[Arc], limited: list[Node], notes: list[str]) ->
             f"The flow limits of {listing(dropped)} are not enforced: only the balancing entry "
             "and nodes at the end of a branch can hold them."
         )
+        warnings.warn(notes[-1], InputWarning, stacklevel=2)
     return tuple(result)
 
 

@@ -1,0 +1,188 @@
+"""Reading the case file: JSON, version 1. docs/case-file.md describes it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from gaschance import limits
+from gaschance.describe import (
+    Arc,
+    Demand,
+    Gaussian,
+    Lognormal,
+    Mixture,
+    Node,
+    SideConstraint,
+    Student,
+    TruncatedGaussian,
+    values,
+)
+from gaschance.errors import InputError, listing, located, suggestion
+from gaschance.read.json_text import parse_json
+from gaschance.read.topology import Draft
+
+FORMAT = "gaschance-case"
+VERSION = 1
+NODE_KEYS = ("id", "kind", "pressure_min", "pressure_max")
+OPTIONAL_NODE_KEYS = ("x", "y", "weight", "capacity_max", "flow_min", "flow_max")
+DISTRIBUTIONS: dict[str, tuple[type[Demand], tuple[str, ...]]] = {
+    "gaussian": (Gaussian, ("mean", "covariance")),
+    "student": (Student, ("mean", "scale", "dof")),
+    "lognormal": (Lognormal, ("log_mean", "log_covariance")),
+    "mixture": (Mixture, ("components",)),
+}
+
+
+@dataclass(frozen=True)
+class CaseFile:
+    """What a case file holds. Its `demand` is None where a history is to supply it."""
+
+    draft: Draft
+    demand: Demand | None
+    side_constraints: tuple[SideConstraint, ...]
+
+
+def parse_case_file(text: str, default_name: str = "case") -> CaseFile:
+    """Check every item of a case file. The network as a whole is left to `build_network`."""
+    document = parse_json(text)
+    _check_format(document)
+    top = _fields(
+        document,
+        "the case",
+        ("format", "version", "flow_unit", "balancing_entry", "nodes", "arcs"),
+        ("name", "demand", "side_constraints"),
+    )
+    entry = values.identifier(top["balancing_entry"], "balancing_entry")
+    draft = Draft(
+        nodes=[_node(item, label, entry) for item, label in _items(top["nodes"], "nodes", "node")],
+        arcs=[_arc(item, label) for item, label in _items(top["arcs"], "arcs", "arc")],
+        flow_unit=values.identifier(top["flow_unit"], "flow_unit"),
+        name=values.identifier(top.get("name", default_name), "name"),
+        entry=entry,
+    )
+    sides = tuple(
+        SideConstraint(**_fields(item, label, ("name", "coefficients"), ("lower", "upper")))
+        for item, label in _items(
+            top.get("side_constraints", []), "side_constraints", "side constraint"
+        )
+    )
+    return CaseFile(draft, _demand(top["demand"]) if "demand" in top else None, sides)
+
+
+def _check_format(document: Any) -> None:
+    """Comes before all else, because a newer version may well have keys unknown here."""
+    start = f'A case file is one JSON object with "format": "{FORMAT}" and "version": {VERSION}.'
+    if not isinstance(document, dict) or not {"format", "nodes", "arcs"} & document.keys():
+        raise InputError(f"is not a case file. {start}")
+    if document.get("format", FORMAT) != FORMAT:
+        raise InputError(f"has the unknown format {document['format']!r:.60}. {start}")
+    version = document.get("version", VERSION)
+    if values.number(version, "version") > VERSION:
+        raise InputError(
+            f"has format version {version}, newer than version {VERSION}, which this gaschance "
+            "reads. Upgrade gaschance."
+        )
+    if version != VERSION:
+        raise InputError(f"has format version {version}, which does not exist. {start}")
+
+
+def _fields(
+    item: Any, label: str, required: Sequence[str], optional: Sequence[str] = ()
+) -> dict[str, Any]:
+    """The keys of an object, all known and none missing. An optional null counts as left out."""
+    if not isinstance(item, dict):
+        raise InputError(
+            f"{label} must be an object in braces with the keys {listing(required)}, "
+            f"not {item!r:.60}."
+        )
+    for key in item:
+        if key not in required and key not in optional:
+            hint = suggestion(key, [*required, *optional])
+            raise InputError(f"{label}: the key {key!r:.60} is unknown. {hint}")
+    if missing := [key for key in required if key not in item]:
+        raise InputError(f"{label} lacks {listing(missing)}. Add what is missing.")
+    return {key: value for key, value in item.items() if value is not None or key in required}
+
+
+def _items(items: Any, key: str, noun: str) -> list[tuple[Any, str]]:
+    """Each item of a list, with what a message should call it."""
+    if not isinstance(items, list):
+        raise InputError(f"{key} must be a list in square brackets, not {items!r:.60}.")
+    most = limits.NODES * (2 if key == "arcs" else 1)  # some arcs may be parallel or get closed
+    if len(items) > most:
+        raise InputError(
+            f"there are {len(items):,} {key}; the limit is {most:,}. "
+            "Merge some, or study one region at a time."
+        )
+    labelled = []
+    for position, item in enumerate(items, 1):
+        name = item.get("id", item.get("name")) if isinstance(item, dict) else None
+        labelled.append(
+            (item, f"{noun} {name!r}" if isinstance(name, str) else f"{noun} {position}")
+        )
+    return labelled
+
+
+def _node(item: Any, label: str, balancing_entry: str) -> Node:
+    fields = _fields(item, label, NODE_KEYS, OPTIONAL_NODE_KEYS)
+    values.identifier(fields["id"], f"{label}: id")
+    if fields["id"] != balancing_entry and fields.keys() & {"flow_min", "flow_max"}:
+        raise InputError(
+            f"{label}: only the balancing entry, {balancing_entry!r}, takes flow_min or flow_max. "
+            "Put the limit on the arc that leads to this node."
+        )
+    return Node(**fields)
+
+
+def _arc(item: Any, label: str) -> Arc:
+    optional = ("kind", "resistance", "flow_min", "flow_max")
+    fields = _fields(item, label, ("id", "from", "to"), optional)
+    values.identifier(fields["id"], f"{label}: id")
+    arc = Arc(from_node=fields.pop("from"), to_node=fields.pop("to"), **fields)
+    if arc.kind == "pipe" and "resistance" not in fields:
+        raise InputError(
+            f"{label}: a pipe needs a 'resistance'. Add it; write 0 if it loses no pressure."
+        )
+    return arc
+
+
+def _demand(item: Any) -> Demand:
+    law, fields = _law_fields(item, "demand", "nodes", tuple(DISTRIBUTIONS))
+    nodes = values.load_nodes(fields.pop("nodes"), "demand nodes")
+    if law is not Mixture:
+        return law(nodes, **fields)
+    weights, components = [], []
+    plain = tuple(name for name in DISTRIBUTIONS if name != "mixture")
+    for part, label in _items(fields["components"], "components", "mixture component"):
+        part_law, parameters = _law_fields(part, label, "weight", plain)
+        weights.append(parameters.pop("weight"))
+        with located(label):
+            components.append(part_law(nodes, **parameters))
+    return Mixture(nodes, tuple(weights), tuple(components))
+
+
+def _law_fields(
+    item: Any, label: str, own_key: str, names: tuple[str, ...]
+) -> tuple[type[Demand], dict[str, Any]]:
+    every_key = [key for name in names for key in DISTRIBUTIONS[name][1]] + ["lower", "upper"]
+    name = _fields(item, label, (own_key, "distribution"), every_key)["distribution"]
+    if name not in names:
+        raise InputError(
+            f"{label}: the distribution {name!r:.60} is unknown here. {suggestion(name, names)}"
+        )
+    law, parameters = DISTRIBUTIONS[name]
+    box = ("lower", "upper") if law is Gaussian else ()
+    fields = _fields(item, f"{label} ({name})", (own_key, "distribution", *parameters), box)
+    del fields["distribution"]
+    for key in (*parameters, *box):
+        if _has_truth_value(fields.get(key)):
+            raise InputError(f"{label}: {key} holds true or false. Write numbers instead.")
+    return (TruncatedGaussian if fields.keys() & set(box) else law), fields
+
+
+def _has_truth_value(value: Any) -> bool:
+    """NumPy would take a `true` among numbers for 1."""
+    if not isinstance(value, list):
+        return False
+    kinds = set(map(type, value))
+    return bool in kinds or (list in kinds and any(map(_has_truth_value, value)))

@@ -1,0 +1,103 @@
+"""Writing the case file, one node, arc or matrix row a line, so that changes read well."""
+
+import json
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gaschance.atomic import write_atomically
+from gaschance.describe import Arc, Case, Demand, Mixture, Node, TruncatedGaussian
+from gaschance.errors import InputError
+from gaschance.read.case_file import DISTRIBUTIONS, FORMAT, NODE_KEYS, OPTIONAL_NODE_KEYS, VERSION
+
+
+def save_case(case: Case, path: str | os.PathLike[str]) -> None:
+    """Write `case` whole or not at all. Loading the file gives an equal case.
+
+    A case gives the same bytes on every system. The history and the notes are not part of
+    the format, and a mixture of mixtures is written as one flat mixture.
+    """
+    if not isinstance(case, Case):
+        raise InputError(f"save_case takes a Case and then a path, not a {type(case).__name__}.")
+    document: dict[str, Any] = {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": case.name,
+        "flow_unit": case.flow_unit,
+        "balancing_entry": case.network.balancing_entry,
+        "nodes": [_node(node) for node in case.network.nodes],
+        "arcs": [_arc(arc) for arc in case.network.arcs],
+        "demand": {"nodes": list(case.demand.nodes), **_law(case.demand)},
+    }
+    if case.side_constraints:
+        document["side_constraints"] = [
+            {
+                "name": side.name,
+                "coefficients": {
+                    name: side.coefficients[name]
+                    for name in case.exits
+                    if name in side.coefficients
+                },
+                **_given(side, "lower", "upper"),
+            }
+            for side in case.side_constraints
+        ]
+    write_atomically(path, _laid_out(document, "") + "\n")
+
+
+def _given(item: object, *keys: str) -> dict[str, Any]:
+    return {key: getattr(item, key) for key in keys if getattr(item, key) is not None}
+
+
+def _node(node: Node) -> dict[str, Any]:
+    fields = _given(node, *NODE_KEYS, *OPTIONAL_NODE_KEYS)
+    if node.weight == 1:
+        del fields["weight"]
+    return fields
+
+
+def _arc(arc: Arc) -> dict[str, Any]:
+    law = ("resistance",) if arc.kind == "pipe" else ()
+    ends = {"id": arc.id, "from": arc.from_node, "to": arc.to_node}
+    return ends | _given(arc, "kind", *law, "flow_min", "flow_max")
+
+
+def _law(demand: Demand) -> dict[str, Any]:
+    if isinstance(demand, Mixture):
+        components = [{"weight": weight, **_law(part)} for weight, part in _flat(demand)]
+        return {"distribution": "mixture", "components": components}
+    if isinstance(demand, TruncatedGaussian):
+        sides = {"lower": demand.lower, "upper": demand.upper}
+        box = {key: [float(x) if np.isfinite(x) else None for x in sides[key]] for key in sides}
+        return _parameters(demand, "gaussian") | box
+    for name, (law, _) in DISTRIBUTIONS.items():
+        if type(demand) is law:
+            return _parameters(demand, name)
+    raise InputError(f"a case file cannot hold {type(demand).__name__} demand. Use a built-in law.")
+
+
+def _parameters(demand: Demand, name: str) -> dict[str, Any]:
+    parameters = {key: np.asarray(getattr(demand, key)).tolist() for key in DISTRIBUTIONS[name][1]}
+    return {"distribution": name} | parameters
+
+
+def _flat(mixture: Mixture) -> Iterator[tuple[float, Demand]]:
+    for weight, part in zip(mixture.weights, mixture.components, strict=True):
+        if isinstance(part, Mixture):
+            yield from ((weight * share / sum(part.weights), law) for share, law in _flat(part))
+        else:
+            yield weight, part
+
+
+def _laid_out(value: Any, indent: str) -> str:
+    """JSON in which only what holds further lists or objects is spread over lines."""
+    children = value.values() if isinstance(value, dict) else value
+    if not isinstance(value, dict | list) or not any(isinstance(c, dict | list) for c in children):
+        return json.dumps(value, ensure_ascii=False, allow_nan=False)
+    inner = indent + "  "
+    if isinstance(value, dict):
+        lines = [f'{inner}"{key}": {_laid_out(child, inner)}' for key, child in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    return "[\n" + ",\n".join(inner + _laid_out(child, inner) for child in value) + f"\n{indent}]"
