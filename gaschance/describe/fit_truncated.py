@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
+from threadpoolctl import threadpool_limits
 
 from gaschance.describe.demand import TruncatedGaussian
 from gaschance.describe.demand.covariance import factor
@@ -48,7 +49,8 @@ def fit_truncated(history: History) -> TruncatedGaussian:
     deviation = np.sqrt(np.diag(covariance))
     box = _justified_box(columns.sample, mean, deviation)
     correlation = covariance / np.outer(deviation, deviation)
-    parent, kept = _affordable(correlation, (box - mean) / deviation)
+    with threadpool_limits(1):  # threads only slow down many small products
+        parent, kept = _affordable(correlation, (box - mean) / deviation)
     opened = np.isfinite(box) & ~np.isfinite(kept)
     if opened.any():
         affected = np.isin(columns.source, np.flatnonzero(opened.any(axis=0)))
@@ -119,15 +121,15 @@ def _matched(correlation: Floats, box: Floats) -> _Parent | None:
     as it is. Each step moves the parent by the affine map that would standardise its truncation.
     """
     bounded = np.flatnonzero((np.abs(box) < _FAR).any(axis=0))
-    lower, upper = box[:, bounded]
     root = factor(correlation[np.ix_(bounded, bounded)], tuple(f"{i:05}" for i in bounded))
     rank = root.shape[1]
     points = _normal_points(rank)
     center, spread = np.zeros(rank), np.eye(rank)
     best, least_error, stalled = (center, spread, 1.0), np.inf, 0
     for _ in range(_ITERATIONS):
-        loads = points @ (root @ spread).T + root @ center
-        inside = points[((loads >= lower) & (loads <= upper)).all(axis=1)]
+        loads = root @ spread @ points.T
+        low, high = (box[:, bounded] - root @ center)[:, :, None]
+        inside = points[((loads >= low) & (loads <= high)).all(axis=0)]
         probability = len(inside) / len(points)
         if probability < LEAST_BOX_PROBABILITY:
             break
@@ -136,9 +138,9 @@ def _matched(correlation: Floats, box: Floats) -> _Parent | None:
         deviation = np.sqrt(np.sum(root @ covariance * root, axis=1))
         error = max(np.abs(root @ mean).max(), np.abs(deviation - 1).max())
         stalled += 1
-        if error < least_error:
+        if error < 0.99 * least_error:
             best, least_error, stalled = (center, spread, probability), error, 0
-        if error < _TOLERANCE / 40 or stalled > 8:
+        if error < _TOLERANCE / 40 or stalled > 5:
             break
         variances, axes = np.linalg.eigh(covariance)
         standardise = axes / np.sqrt(variances) @ axes.T

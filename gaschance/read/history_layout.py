@@ -59,6 +59,8 @@ def find_layout(table: Table, names: Names, options: dict[str, str | None]) -> L
     if len(set(given.values())) < len(given):
         raise InputError("two options name the same column. Give each its own.")
     layout = Layout(**given)
+    if layout.date is None:
+        layout.date = _joined_date(table, names)
     nodes = [column for column in layout.free(table) if names.knows(table.header[column])]
 
     def headed(role: str) -> list[int]:
@@ -100,6 +102,19 @@ def find_layout(table: Table, names: Names, options: dict[str, str | None]) -> L
             raise _untold(table, "value", values)
         layout.value = values[0]
     return layout
+
+
+def _joined_date(table: Table, names: Names) -> int | None:
+    """If year, month and day have a column each, join them in that of the day."""
+    headings = ["" if names.knows(heading) else folded(heading) for heading in table.header]
+    if not {"year", "month", "day"} <= set(headings) or "date" in headings:
+        return None
+    year, month, day = map(headings.index, ("year", "month", "day"))
+    for row in table.rows:
+        parts = [label(row[column]) for column in (year, month, day)]
+        row[year], row[month], row[day] = "", "", "-".join(filter(None, parts))
+    table.header[year] = table.header[month] = ""
+    return day
 
 
 def _node_columns(

@@ -73,6 +73,8 @@ def keyed_rows(
             keys[row] = table.at(row)
         elif is_gap(cell):
             left_out.add("without a date", table.at(row))
+        elif not dated and layout.node is None:  # labels such as weekdays may repeat
+            keys[row] = table.at(row)
         elif not dated:
             keys[row] = label(cell) + ("" if layout.clock is None else f" {cells[layout.clock]}")
         elif moment is None:
@@ -84,9 +86,9 @@ def keyed_rows(
             keys[row] = moment + _clock(table, layout, row, moment)
     if layout.date is not None and keys and not dated:
         first = next(iter(keys))
-        if not is_number(table.rows[first][layout.date]):
+        if not is_number(cell := table.rows[first][layout.date]):
             table.warn(
-                f"{table.at(first, layout.date)}: {keys[first]!r:.60} and its like are not dates, "
+                f"{table.at(first, layout.date)}: {cell!r:.60} and its like are not dates, "
                 "so the rows are taken in the order of the file. Write dates as 2024-01-31."
             )
     return keys if layout.revision is None else _by_revision(table, layout, keys, day_first)

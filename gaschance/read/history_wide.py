@@ -55,7 +55,7 @@ def read_wide(
         pair, values = (rows[first], rows[index]), (loads[first], loads[index])
         if first != index and settle_repeat(table, layout, pair, key, values, left_out):
             chosen[key] = index
-    if layout.date is None and len(rows) > 3 and loads[-1].any():
+    if len(rows) > 3 and isinstance(keys[rows[-1]], str) and loads[-1].any():
         sums = np.nansum(loads[:-1], axis=0)
         if np.allclose(loads[-1], sums, rtol=1e-3, atol=0):
             left_out.add("with totals or averages", table.at(rows[chosen.pop(keys[rows[-1]])]))

@@ -186,8 +186,11 @@ def _is_units_row(row: list[Cell]) -> bool:
 
 def _check_widths(rows: list[list[Cell]], lines: list[int], fields: int, named: int) -> None:
     """A separator inside a value shifts every later value into the wrong column."""
+    # Where the last column is mostly empty, such a shift shows only as one more empty field.
+    regular = [row for row in rows if len(row) == fields]
+    hidden = sum(not row[named - 1] for row in regular) > len(rows) / 3
     for line, row in zip(lines, rows, strict=True):
-        if len(row) > fields and any(row[named:]) and any(map(is_number, row)):
+        if len(row) > fields and any(row[named - hidden :]) and any(map(is_number, row)):
             raise InputError(
                 f"line {line} has {len(row)} fields, but the header has {fields}. Name every "
                 "column, and put quotes around values that hold the separator, such as "

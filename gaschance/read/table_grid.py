@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 Cell = Any
 """Trimmed text, a number, a date or a time. An empty cell is the empty text."""
 
-# The comma comes last, because it also occurs inside numbers.
-_SEPARATORS = "\t;|,"
+# These are tried before the comma, which also occurs inside numbers.
+_SEPARATORS = "\t;|"
 _SEPARATOR_LINE = re.compile(r'"?sep=([^\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _BLANKS = " \t\r\n\xa0\u202f\u2009\u200b\u3000\ufeff\x1a"
 
@@ -74,13 +74,7 @@ def text_grid(text: str, place: str) -> Grid:
         stream = io.StringIO(text, newline=None)
         reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
         for row in reader:
-            # A stray quote swallows the following rows into one cell.
-            if reader.line_num > line and any(
-                cell.partition("\n")[2].count(separator) >= max(len(grid.rows[-1]) - 1, 1)
-                and bool(re.search(rf"\d{re.escape(separator)}|{re.escape(separator)}\d", cell))
-                for cell in row
-                if grid.rows
-            ):
+            if reader.line_num > line and grid.rows and _swallowed(row, grid):
                 raise csv.Error("a quote is not closed")
             if row and not row[0].startswith("```"):
                 grid.add(line, row)
@@ -92,17 +86,27 @@ def text_grid(text: str, place: str) -> Grid:
     return grid
 
 
+def _swallowed(row: list[str], grid: Grid) -> bool:
+    """Whether a stray quote has drawn whole rows of numbers into one cell."""
+    inner = (line.split(grid.separator) for cell in row for line in cell.split("\n")[1:])
+    return any(
+        len(cells) == len(grid.rows[-1]) and any(cell[:1].isdigit() for cell in cells)
+        for cells in inner
+    )
+
+
 def _separator(text: str) -> str:
-    """The first separator that runs through the table, from its header on."""
+    """The separator that runs through the table."""
     unquoted = re.sub(r'"[^"]*"', "x", text[:1_000_000])
     lines = [line for line in unquoted.splitlines() if line.strip()][:200]
-    counts = {mark: sum(mark in line.strip(" ") for line in lines) for mark in _SEPARATORS}
     commas = [line.count(",") for line in lines if "," in line]
-    regular_commas = len(set(commas)) == 1
-    for mark in _SEPARATORS[:-1]:
-        if counts[mark] >= counts[","] if regular_commas else counts[mark] > counts[","] / 2:
-            return max(_SEPARATORS[:-1], key=lambda other: counts[other])
-    return ","
+    mark = max(_SEPARATORS, key=lambda mark: sum(mark in line for line in lines))
+    marked = [line for line in lines if mark in line]
+    if len(marked) <= len(commas) / 2:
+        return ","
+    # A column of remarks may hold semicolons in every row of a CSV file but its header.
+    in_remarks = len(set(commas)) == 1 and len(marked) < len(commas) and "," in marked[0]
+    return "," if in_remarks else mark
 
 
 def frame_grid(frame: "pd.DataFrame", place: str) -> Grid:
