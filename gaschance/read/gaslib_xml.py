@@ -36,8 +36,7 @@ def parse_xml(text: str, root_tag: str) -> Element:
         root = _tree(text.lstrip())
     except DefusedXmlException:
         raise InputError(
-            "declares XML entities, which GasLib does not use and which are never expanded. "
-            "Remove the DOCTYPE."
+            "has a DOCTYPE, which GasLib does not use; its entities are never expanded. Remove it."
         ) from None
     except ParseError as error:
         raise InputError(
@@ -52,7 +51,7 @@ def parse_xml(text: str, root_tag: str) -> Element:
 
 def _tree(text: str) -> Element:
     builder = TreeBuilder()
-    parser = DefusedXMLParser(target=builder)
+    parser = DefusedXMLParser(target=builder, forbid_dtd=True)
     # Expat feeds the builder directly and drops the text between tags, which GasLib does not use.
     # That is several times faster, and the handlers that refuse entities stay in place.
     expat = parser.parser
