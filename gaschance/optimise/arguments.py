@@ -1,0 +1,124 @@
+"""Making sense of what a user passes to `ChanceConstraint`."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.component import ComponentBase
+from pyomo.core.expr.numvalue import NumericValue
+
+from gaschance.describe import Case, values
+from gaschance.errors import InputError, suggestion
+
+_BY_ID = ("capacity", "resistance", "pressure_min", "pressure_max")
+_OWN = ("case", "level", *_BY_ID, "samples", "seed", "directions", "tolerance", "function")
+_PYOMO = ("name", "doc")
+
+
+def split(
+    positional: tuple[Any, ...], keywords: dict[str, Any]
+) -> tuple[list[Any], dict[str, Any], dict[str, Any]]:
+    """The index sets, the arguments of each block, and the options of any Pyomo component."""
+    for name in keywords:
+        if name not in _OWN + _PYOMO:
+            raise InputError(f"ChanceConstraint takes no {name!r}. {suggestion(name, _OWN)}")
+    sets = [item for item in positional if not isinstance(item, Case)]
+    cases = [item for item in positional if isinstance(item, Case)]
+    cases += [keywords["case"]] if "case" in keywords else []
+    if len(cases) != 1 or any(isinstance(item, pyo.Var | Real | str) for item in sets):
+        raise InputError(
+            "ChanceConstraint takes one case, any index sets, and the rest by keyword: "
+            "ChanceConstraint(load_case('medium'), capacity=m.x, level=0.9)."
+        )
+    if "level" not in keywords:
+        raise InputError(
+            "ChanceConstraint needs a level, such as level=0.9. "
+            "To define its probability without a requirement, pass level=None."
+        )
+    own = {name: value for name, value in keywords.items() if name in _OWN}
+    options = {name: value for name, value in keywords.items() if name in _PYOMO}
+    return sets, {**own, "case": cases[0]}, options
+
+
+def resolve(name: str, value: Any, block: Any) -> Any:
+    """The part of the argument `name` that is meant for `block`."""
+    index = block.index()
+    key = () if index is None else index if isinstance(index, tuple) else (index,)
+    if callable(value) and not isinstance(value, ComponentBase | NumericValue) and name != "function":
+        return value(block.parent_block(), *key)
+    if not key or not _is_keyed(value):
+        return value
+    if name not in _BY_ID:
+        if index not in value:
+            raise InputError(f"{name} has no entry for {index!r}. Give one for every index.")
+        return value[index]
+    if index in value and _is_keyed(value[index]):
+        return value[index]
+    items = _items(value)
+    if not any(isinstance(label, tuple) for label in items):
+        return items
+    # Indexed by the block's index and an id, in either order.
+    leading = {label[-1]: term for label, term in items.items() if label[:-1] == key}
+    return leading or {label[0]: term for label, term in items.items() if label[1:] == key} or items
+
+
+def by_id(terms: Any, what: str) -> dict[str, Any]:
+    """`terms` as a dictionary from ids to Pyomo expressions or checked numbers."""
+    if terms is None:
+        return {}
+    if not _is_keyed(terms):
+        raise InputError(
+            f"{what} must be indexed by id, or be a dictionary from ids to expressions, "
+            f"not {terms!s:.60}."
+        )
+    return {
+        name: term
+        if isinstance(term, NumericValue)
+        else values.number(term, f"{what} of {name!r}", minimum=0)
+        for name, term in _items(terms).items()
+    }
+
+
+def by_exit(capacity: Any, case: Case) -> dict[str, Any]:
+    """As `by_id`; a sequence in the order of `case.exits` will do too."""
+    if not _is_keyed(capacity) and hasattr(capacity, "__iter__") and len(capacity) == len(case.exits):
+        capacity = dict(zip(case.exits, capacity, strict=True))
+    terms = by_id(capacity, "capacity")
+    case.check_exits(terms, "capacity")
+    return terms
+
+
+def level_guess(level: Any) -> float:
+    """The level as it stands, checked if it is given; a usual one if the solver is to choose it."""
+    if level is None:
+        return 0.9
+    if _is_keyed(level):
+        raise InputError("level must be a single number or expression. Index the block instead.")
+    if not isinstance(level, NumericValue):
+        return values.probability_level(level)
+    now = current(level)
+    if now is None or not pyo.is_fixed(level):
+        return 0.9
+    return values.probability_level(now)
+
+
+def current(expression: Any) -> float | None:
+    """The value of `expression`, or None where it has none yet."""
+    try:
+        value = pyo.value(expression, exception=False)
+    except (ArithmeticError, ValueError):
+        return None
+    return float(value) if isinstance(value, Real) else None
+
+
+def _is_keyed(value: Any) -> bool:
+    if isinstance(value, ComponentBase | NumericValue):
+        return value.is_indexed()
+    return isinstance(value, Mapping) or hasattr(value, "items")
+
+
+def _items(value: Any) -> dict[Any, Any]:
+    if isinstance(value, pyo.Param) or (isinstance(value, pyo.Var) and value.index_set().isfinite()):
+        return {label: value[label] for label in value.index_set()}  # defaults, sparse entries
+    return dict(value.items())
