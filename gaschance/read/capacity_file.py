@@ -8,16 +8,16 @@ import numpy as np
 
 from gaschance.describe import Case, values
 from gaschance.describe.values import Floats
-from gaschance.errors import InputError, InputWarning, located
+from gaschance.errors import InputError, InputWarning, listing, located
 from gaschance.read.json_text import parse_json
-from gaschance.read.table import Table, find_table, is_summary, label
-from gaschance.read.table_grid import text_grid
+from gaschance.read.table import find_table, is_summary, label, read_grids
+from gaschance.read.table_grid import Grid, text_grid
 from gaschance.read.table_numbers import read_numbers
 from gaschance.read.table_units import flow_factor, folded, split_unit
 from gaschance.read.text import read_text
 
 _FORMS = (
-    'Give JSON such as {"exit id": 100}, the output of `solve --json`, or a CSV file with the '
+    'Give JSON such as {"exit id": 100}, the output of `solve --json`, or a table with the '
     "columns exit and capacity."
 )
 _COLUMNS = ("exit", "capacity")
@@ -30,13 +30,18 @@ def read_capacity(
 
     `decimal` is "." or ",", for a table that leaves it open.
     """
+    name = os.fspath(path)
+    if name.lower().endswith((".xlsx", ".xlsm", ".xls")):
+        sheets = [grid for grid in read_grids(path, "the capacities") if grid.rows]
+        if len(sheets) != 1:
+            raise InputError(f"{name}: has {len(sheets)} filled sheets. Give the table alone.")
+        with located(sheets[0].place):
+            return _from_table(sheets[0], case, decimal)
     text = read_text(path)
     with located(path):
-        if os.fspath(path).lower().endswith(".json") or text.lstrip().startswith(("{", "[")):
+        if name.lower().endswith(".json") or text.lstrip().startswith(("{", "[")):
             return _from_json(parse_json(text), case)
-        grid = text_grid(text, os.fspath(path))
-        table = find_table(grid, lambda heading: folded(split_unit(heading)[0]) in _COLUMNS)
-        return _from_table(table, case, decimal)
+        return _from_table(text_grid(text, name), case, decimal)
 
 
 def _from_json(document: Any, case: Case) -> Floats:
@@ -46,6 +51,8 @@ def _from_json(document: Any, case: Case) -> Floats:
     if not isinstance(document.get("capacity"), dict):
         if isinstance(status, str):
             raise InputError(f"is a result with the status {status!r} and no capacity. {_FORMS}")
+        if empty := [name for name, value in document.items() if value is None]:
+            raise InputError(f"has null for {listing(empty)}. Write 0 for none.")
         return case.capacity_vector(document)
     if status not in (None, "optimal"):
         warnings.warn(
@@ -56,13 +63,16 @@ def _from_json(document: Any, case: Case) -> Floats:
     return case.capacity_vector(document["capacity"]) * _factor(document.get("flow_unit"), case)
 
 
-def _from_table(table: Table, case: Case, decimal: str | None) -> Floats:
+def _from_table(grid: Grid, case: Case, decimal: str | None) -> Floats:
+    table = find_table(grid, lambda heading: folded(split_unit(heading)[0]) in _COLUMNS)
     exit_column, column = (table.find(name, "a table of capacities") for name in _COLUMNS)
     if table.cut_short:
         table.warn("its last line may be cut short. Check the last capacity.")
     exits = set(case.exits)
     names = [_unguarded(label(cell), exits) for cell in table.column(exit_column)]
     rows = [row for row, name in enumerate(names) if name in exits or not is_summary(name)]
+    if nameless := [row for row in rows if not names[row]]:
+        raise InputError(f"{table.at(nameless[0])} names no exit. Add its id, or remove the row.")
     values.distinct((names[row] for row in rows), "the exit")
     numbers = read_numbers(table, {column: rows}, decimal)[column]
     for place in np.flatnonzero(np.isnan(numbers)):

@@ -1,4 +1,4 @@
-"""Reading the case file: JSON, version 1. docs/case-file.md describes it."""
+"""Reading the case file: JSON, version 1. docs/case-files.md describes it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,6 +31,7 @@ DISTRIBUTIONS: dict[str, tuple[type[Demand], tuple[str, ...]]] = {
     "lognormal": (Lognormal, ("log_mean", "log_covariance")),
     "mixture": (Mixture, ("components",)),
 }
+_WORDS = ("kind", "distribution")  # their letter case carries no meaning
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,13 @@ def _fields(
             raise InputError(f"{label}: the key {key!r:.60} is unknown. {hint}")
     if missing := [key for key in required if key not in item]:
         raise InputError(f"{label} lacks {listing(missing)}. Add what is missing.")
-    return {key: value for key, value in item.items() if value is not None or key in required}
+    if empty := [key for key in required if item[key] is None]:
+        raise InputError(f"{label} has null for {listing(empty)}. Supply the value.")
+    return {
+        key: value.strip().lower() if key in _WORDS and isinstance(value, str) else value
+        for key, value in item.items()
+        if value is not None
+    }
 
 
 def _items(items: Any, key: str, noun: str) -> list[tuple[Any, str]]:

@@ -28,7 +28,7 @@ class GasLibFiles:
         """The decoded content of one of the files."""
         data = self.read(name)
         with located(name):
-            return decode(data)
+            return decode(data, name)
 
 
 @contextmanager

@@ -28,6 +28,8 @@ FLOW_UNIT = "1000 m³/h"
 
 def parse_xml(text: str, root_tag: str) -> Element:
     """The root element, which must be a `root_tag`."""
+    if not text.strip():
+        raise InputError("is empty. Supply the whole file, or remove it.")
     if text.count("<") > limits.XML_TAGS:
         raise InputError(
             f"has more than {limits.XML_TAGS:,} tags, which is the limit. Split it into several."

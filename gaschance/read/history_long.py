@@ -25,6 +25,11 @@ def read_long(
     """The observations in the rows that have `keys`. A node without a row is a gap."""
     assert layout.node is not None and layout.value is not None
     texts = {row: label(table.rows[row][layout.node]) for row in keys}
+    if not any(texts.values()):
+        raise InputError(
+            f"the column {table.name(layout.node)!r} names no node. Fill in the ids, or choose "
+            "another column with --node-column."
+        )
     matches, unknown, weather = _match_labels(names, list(dict.fromkeys(texts.values())))
     found = list(dict.fromkeys(match.node for match in matches.values()))
     nodes = history_nodes.loaded_nodes(table, names.network, found, unknown, "name")

@@ -114,7 +114,7 @@ def read_grids(source: Source, what: str) -> list[Grid]:
             raise InputError(
                 "is an old XLS workbook, or one with a password. Save it as plain XLSX or as CSV."
             )
-        return [text_grid(decode(data), place)]
+        return [text_grid(decode(data, place), place)]
 
 
 def find_table(grid: Grid, recognised: Callable[[str], bool]) -> Table:

@@ -113,6 +113,8 @@ class Fields:
     def numbers(self, fields: Sequence[str], decimal: str | None) -> dict[str, dict[int, float]]:
         """For each of `fields`, the values by row; rows that have none are absent."""
         present = [field for field in fields if field in self.columns]
+        for field in present:
+            self._strip_unit(field)
         read = read_numbers(self.table, {self.columns[f]: self.rows for f in present}, decimal)
         result: dict[str, dict[int, float]] = {field: {} for field in fields}
         for field in present:
@@ -122,6 +124,15 @@ class Fields:
                 else:
                     result[field][row] = value
         return result
+
+    def _strip_unit(self, field: str) -> None:
+        """A cell may repeat the unit of its column, as in `42.5 km`."""
+        column, unit = self.columns[field], self.units[field]
+        for row in self.table.rows:
+            if isinstance(row[column], str) and is_number(
+                bare := row[column].removesuffix(unit).strip()
+            ):
+                row[column] = bare
 
     def _check_gap(self, row: int, field: str) -> None:
         """An empty cell means no limit, which a failed calculation must not."""

@@ -3,10 +3,11 @@
 import codecs
 import os
 import re
+import warnings
 from pathlib import Path
 
 from gaschance import limits
-from gaschance.errors import InputError, located
+from gaschance.errors import InputError, InputWarning, located
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -24,6 +25,9 @@ _ZERO_PATTERNS = {
     (True, False, True, False): "utf-16-be",
 }
 _STRAY = re.compile("[\udc80-\udcff]")
+_DECLARED = re.compile(rb"\s*<\?xml[^>]*?encoding\s*=\s*[\"']([\w.:-]+)")
+# Western text has few accents in a row, and no signs among them. Other scripts, misread, have.
+_GARBLED = re.compile(r"(?:[À-ÿ]{4}|[¡-ª¬-¯´¶-¿×÷][¡-ÿ]|[À-ÿ][¡-ª¬-¯´¶-¸¼-¿×÷])\w*")
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -54,11 +58,14 @@ def read_text(path: str | os.PathLike[str]) -> str:
     """The text of a file, without a byte-order mark."""
     data = read_bytes(path)
     with located(path):
-        return decode(data)
+        return decode(data, path)
 
 
-def decode(data: bytes) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, else Windows-1252."""
+def decode(data: bytes, place: object) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, else what XML declares, else Windows-1252.
+
+    `place` names the file in the warning that Windows-1252 seems to be the wrong guess.
+    """
     encoding = _evident_encoding(data)
     text: str | None
     try:
@@ -69,12 +76,36 @@ def decode(data: bytes) -> str:
                 f"looks like {encoding.upper()} text, but is damaged or cut short at byte "
                 f"{error.start:,}. Save it again as UTF-8."
             ) from None
-        text = _windows_text(data)
+        text = _declared_text(data)
+        if text is None and (text := _windows_text(data)) and "\0" not in text:
+            _warn_if_garbled(text, place)
     if text is None or "\0" in text:
+        line = (text or "").partition("\0")[0].count("\n") + 1
+        cause = f": line {line} has a NUL character" if text else ""
         raise InputError(
-            "is not text in UTF-8, UTF-16, UTF-32 or Windows-1252. Save it as UTF-8 text."
+            f"is not text in UTF-8, UTF-16, UTF-32 or Windows-1252{cause}. Save it as UTF-8 text."
         )
     return text.lstrip("\ufeff")
+
+
+def _declared_text(data: bytes) -> str | None:
+    """None where the declaration is missing or, after an editor saved the file, wrong."""
+    declared = _DECLARED.match(data)
+    try:
+        return data.decode(declared[1].decode()) if declared and b"16" not in declared[1] else None
+    except (LookupError, ValueError):
+        return None
+
+
+def _warn_if_garbled(text: str, place: object) -> None:
+    if garbled := _GARBLED.search(text):
+        start = max(garbled.start() - 10, text.rfind("\n", 0, garbled.start()) + 1)
+        warnings.warn(
+            f"{place}: is not UTF-8 and was read as Windows-1252, which gives "
+            f"{text[start : garbled.end()]!r:.60}. If that is wrong, save the file as UTF-8.",
+            InputWarning,
+            stacklevel=2,
+        )
 
 
 def _windows_text(data: bytes) -> str | None:

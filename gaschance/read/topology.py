@@ -82,24 +82,32 @@ def _open_part(draft: Draft, close: list[str], notes: list[str]) -> tuple[list[N
         notes.append(f"Closed arcs: {listing(dict.fromkeys(close))}.")
     if merged := [name for name, group in kept if len(group) > 1]:
         notes.append(f"Parallel pipes were merged into {listing(merged)}.")
-    idle = _cut_off_junctions(draft, arcs) if close else set()
+    idle = _cut_off(draft, arcs) if close else set()
     if idle:
         notes.append(f"Closing cut off the junctions {listing(sorted(idle))}; they are left out.")
     nodes = [node for node in draft.nodes if node.id not in idle]
     return nodes, [arc for arc in arcs if arc.from_node not in idle]
 
 
-def _cut_off_junctions(draft: Draft, arcs: list[Arc]) -> set[str]:
-    """Junctions that reach an entry or exit in the draft, but no longer through `arcs`."""
+def _cut_off(draft: Draft, arcs: list[Arc]) -> set[str]:
+    """The junctions that closing cuts off. To cut off an entry or exit is refused."""
     junctions = {node.id for node in draft.nodes if node.kind == "junction"}
 
-    def idle(links: Iterable[Arc]) -> set[str]:
+    def parts(links: Iterable[Arc]) -> list[set[str]]:
         graph = nx.Graph((arc.from_node, arc.to_node) for arc in links)
-        graph.add_nodes_from(junctions)
-        parts = nx.connected_components(graph)
-        return {name for part in parts if part <= junctions for name in part}
+        graph.add_nodes_from(node.id for node in draft.nodes)
+        return sorted(nx.connected_components(graph), key=len, reverse=True)
 
-    return idle(arcs) - idle(draft.arcs)
+    if len(parts(draft.arcs)) > 1:
+        return set()  # `Network` reports that the draft itself is disconnected
+    after = parts(arcs)
+    loaded = [part - junctions for part in after if not part <= junctions]
+    if len(loaded) > 1:
+        raise InputError(
+            f"closing these arcs cuts off {listing(sorted(set().union(*loaded[1:])))}. "
+            "Close only arcs that lie on a cycle, and one of each cycle."
+        )
+    return {name for part in after if part <= junctions for name in part}
 
 
 def _merged(name: str, pipes: list[Arc]) -> Arc:

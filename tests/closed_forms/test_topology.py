@@ -56,7 +56,7 @@ def test_closing_leaves_out_cut_off_junctions_but_never_an_exit():
     network, notes = build(arcs, nodes, close=["b+c", "d"])
     assert network.nodes == (ENTRY, EXIT)
     assert "'loop'" in notes[-1]
-    with pytest.raises(InputError, match=r"disconnected.*'out'"):
+    with pytest.raises(InputError, match=r"cuts off 'out'.*on a cycle"):
         build(arcs, nodes, close=["a", "d"])
 
 

@@ -1,6 +1,10 @@
-"""Any case survives being saved and loaded, to the last bit."""
+"""A case survives being saved and loaded, and how its file lists it changes no probability."""
+
+import json
+from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -16,6 +20,7 @@ from gaschance.describe import (
     Student,
     TruncatedGaussian,
 )
+from gaschance.estimate.simulation import simulate
 from gaschance.read import load_case, save_case
 
 NAMES = st.text(min_size=1, max_size=6).filter(str.strip)
@@ -85,3 +90,28 @@ def test_a_saved_case_loads_as_an_equal_one_and_saves_to_the_same_bytes(tmp_path
     save_case(loaded, second)
     assert loaded == case
     assert first.read_bytes() == second.read_bytes()
+
+
+@settings(max_examples=8)
+@given(st.randoms(use_true_random=False), st.sampled_from([1e-6, 1e-3, 1e3]))
+def test_order_direction_and_unit_do_not_change_the_probability(tmp_path_factory, random, factor):
+    case = load_case(Path(__file__).parents[1] / "cases" / "tree24-active.json")
+    path = tmp_path_factory.getbasetemp() / "relisted.json"
+    save_case(case.in_unit("other", factor), path)
+    document = json.loads(path.read_text("utf-8"))
+    random.shuffle(document["nodes"])
+    random.shuffle(document["arcs"])
+    for arc in document["arcs"]:
+        if arc["kind"] == "pipe" and random.random() < 0.5:
+            low, high = arc.get("flow_min"), arc.get("flow_max")
+            arc["from"], arc["to"] = arc["to"], arc["from"]
+            arc["flow_min"], arc["flow_max"] = high and -high, low and -low
+    path.write_text(json.dumps(document), "utf-8")
+
+    extra = 0.1 * float(np.abs(case.demand.mean).mean())
+    original = simulate(case, dict.fromkeys(case.exits, extra), samples=4096, seed=0)
+    scaled = dict.fromkeys(case.exits, extra * factor)
+    relisted = simulate(load_case(path), scaled, samples=4096, seed=0)
+    assert 0.05 < original.probability < 0.99
+    error = np.hypot(original.standard_error, relisted.standard_error)
+    assert relisted.probability == pytest.approx(original.probability, abs=4 * error)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
 from gaschance.describe import Arc, Case, Gaussian, Network, Node
@@ -40,6 +41,16 @@ def test_every_form_gives_the_same_vector(read, text, encoding):
     assert read(text, encoding) == pytest.approx([1234.5, 20, 0])
 
 
+def test_a_workbook_must_have_one_table(tmp_path):
+    path, table = tmp_path / "sold.xlsx", pd.DataFrame({"exit": ["town"], "capacity": [1234.5]})
+    table.to_excel(path, index=False)
+    assert read_capacity(path, CASE).tolist() == [1234.5, 0, 0]
+    with pd.ExcelWriter(path, mode="a") as book:
+        table.to_excel(book, sheet_name="other")
+    with pytest.raises(InputError, match="2 filled sheets"):
+        read_capacity(path, CASE)
+
+
 def test_an_exit_may_be_called_capacity(read):
     assert read('{"capacity": 3}') == [0, 0, 3]
 
@@ -66,6 +77,8 @@ def test_another_unit_that_cannot_be_converted_is_refused(read):
         ("[1, 2, 3]", "no capacities by exit"),
         ("exit,capacity\ntown,1\ntown,2\n", "'town' is repeated"),
         ("exit,capacity\ntown,\n=mill,2\n", "line 2.*no value"),
+        ("exit,capacity\n,1\n,2\n", "line 2 names no exit"),
+        ('{"town": null}', "null for 'town'"),
         ("exit,sold\ntown,1\n", "no column 'capacity'"),
         ("", "empty"),
     ],

@@ -9,7 +9,7 @@ import pytest
 
 from gaschance import limits
 from gaschance.describe import Mixture
-from gaschance.errors import InputError
+from gaschance.errors import InputError, InputWarning
 from gaschance.read import load_case, load_network, save_case
 
 SAMPLES = sorted(set(Path(__file__).parents[1].glob("cases/[ft]*.json")))
@@ -86,6 +86,25 @@ def test_encodings_and_line_ends_do_not_change_the_case(load, encoding):
     assert load(text.replace("\n", "\r\n").encode(encoding)) == load(TEXT)
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Mühle", "gbk"), ("Λαύριο", "cp1253"), ("Самара", "cp1251")]
+)
+def test_another_code_page_is_pointed_out(load, name, encoding):
+    with pytest.warns(InputWarning, match=r"case\.json: .*read as Windows-1252.*as UTF-8"):
+        load(TEXT.replace("Mühle", name).encode(encoding))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["Größe", "«Été»", "São João", "m³/h at 0 °C"])
+def test_western_text_gives_no_warning(load, name):
+    assert load(TEXT.replace("synthetic", name).encode("cp1252")).name == name
+
+
+def test_kinds_may_have_capitals_and_spaces(load):
+    typed = TEXT.replace('"exit"', '"Exit "').replace("gaussian", "Gaussian")
+    assert load(typed.replace("regulator", "REGULATOR")) == load(TEXT)
+
+
 def test_null_leaves_out_an_optional_key_and_opens_a_side_of_the_box(load):
     assert load(changed(("nodes", 2, "weight"), None)) == load(TEXT)
     demand = load(changed(("demand", "lower"), [0, None])).demand
@@ -101,6 +120,7 @@ def test_null_leaves_out_an_optional_key_and_opens_a_side_of_the_box(load):
         (("nodes", 1, "pressure_min"), 80, "node 'town': pressure_min 80 is above"),
         (("nodes", 1, "pressure_min"), "40", "node 'town': pressure_min must be a number"),
         (("nodes", 1, "pressure_min"), GONE, "node 'town' lacks 'pressure_min'"),
+        (("nodes", 1, "pressure_min"), None, "node 'town' has null for 'pressure_min'"),
         (("nodes", 1, "flow_max"), 5, "node 'town': only the balancing entry"),
         (("nodes", 1, "wieght"), 5, "node 'town'.*Did you mean 'weight'"),
         (("nodes", 1, "id"), 5, "node 2: id must be non-empty text"),

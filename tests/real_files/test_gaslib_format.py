@@ -192,6 +192,7 @@ def test_pressure_bounds_in_nominations_are_named_even_with_a_history(folder, cl
         ('id="hub"', 'id="town"', "'town' is repeated"),
         ("shortPipe", "shortpipe", "unknown kind.*Did you mean 'shortPipe'"),
         ("</network>", "", "cut short"),
+        pytest.param(NETWORK, "", "is empty", id="empty"),
         ("<network ", '<!DOCTYPE n [<!ENTITY a "b">]><network ', "never expanded"),
     ],
 )
@@ -214,6 +215,13 @@ def test_a_fault_in_the_network_is_named(folder, old, new, message):
 def test_a_fault_in_a_nomination_is_named(folder, old, new, message):
     with pytest.raises(InputError, match=rf"2024-01-01\.scn: .*{message}"):
         with_first_day(folder, old, new)
+
+
+def test_a_declared_code_page_is_used(folder):
+    for file in [*folder.glob("*.net"), *folder.glob("days/*")]:
+        text = file.read_text("utf-8").replace("UTF-8", "ISO-8859-7").replace("Mühle", "Λαύριο")
+        file.write_bytes(text.encode("iso-8859-7"))
+    assert load(folder).exits == ("town", "Λαύριο")
 
 
 def test_a_cycle_is_refused_before_nominations_and_the_choice_of_entry(folder):

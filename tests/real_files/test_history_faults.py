@@ -65,6 +65,8 @@ def read(tmp_path):
         ("date,north,south | 01/02/2024,1,2 | 05/07/2024,1,3", "line 2.*--day-first"),
         ("date,north,south | 13/02/2024,1,2 | 02/14/2024,1,3", "Write all dates one way"),
         ("date,node,a,b | 2024-01-01,north,1,2 | 2024-01-01,south,1,2", "--value-column"),
+        ("date,node,value | 2024-01-01,,1 | 2024-01-01,,2", "'node' names no node"),
+        ("north,south | 1,2 | 3,4\0", "line 3 has a NUL character"),
         ("node,value | north,1 | south,2", "--date-column"),
     ],
 )
