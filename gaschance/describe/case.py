@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gaschance import display
 from gaschance.describe import values
 from gaschance.describe.demand import Demand
 from gaschance.describe.history import History
@@ -121,9 +122,11 @@ class Case:
                 f"capacity has the shape {vector.shape}, but the case has {len(self.exits)} "
                 "exits. Give one value for each of case.exits, or a dictionary by exit id."
             )
-        for index in np.flatnonzero(~((vector >= 0) & (vector < 1e150))):
+        # Solvers leave variables a hair below their bounds.
+        hair = 1e-6 * np.abs(self.demand.typical).max() if np.any(vector < 0) else 0.0
+        for index in np.flatnonzero(~((vector >= -max(hair, 2e-8)) & (vector < 1e150))):
             values.number(vector[index], f"the capacity of {self.exits[index]!r}", minimum=0)
-        return vector
+        return np.maximum(vector, 0.0)
 
     def with_network(
         self,
@@ -189,19 +192,26 @@ class Case:
         )
 
     def __repr__(self) -> str:
-        network = self.network
-        lines = [
-            f"Case {self.name!r}",
-            f"  network  {len(network.nodes)} nodes, {len(self.exits)} exits, "
-            f"balanced at {network.balancing_entry!r}",
-            f"  demand   {self.demand.label} at {len(self.demand.nodes)} nodes, "
-            f"in {self.flow_unit}",
+        return display.as_text(*self._summary())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(*self._summary())
+
+    def __deepcopy__(self, _: object) -> "Case":
+        return self  # it is frozen, and cloning a Pyomo model should stay cheap
+
+    def _summary(self) -> tuple[str, display.Rows]:
+        network, demand = self.network, self.demand
+        size = f"{len(network.nodes)} nodes, {len(self.exits)} exits"
+        rows = [
+            ("network", f"{size}, balanced at {network.balancing_entry!r}"),
+            ("demand", f"{demand.label} at {len(demand.nodes)} nodes, in {self.flow_unit}"),
         ]
         if self.side_constraints:
-            lines.append(f"  terms    {len(self.side_constraints)} side constraints")
+            rows.append(("terms", f"{len(self.side_constraints)} side constraints"))
         if self.history is not None:
-            lines.append(f"  history  {len(self.history)} rows")
-        return "\n".join(lines + [f"  note     {note}" for note in self.notes])
+            rows.append(("history", f"{len(self.history)} rows"))
+        return f"Case {self.name!r}", rows + [("note", note) for note in self.notes]
 
     def _check_loaded(self, nodes: tuple[str, ...], what: str) -> None:
         for name in nodes:

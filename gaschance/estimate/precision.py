@@ -3,15 +3,29 @@
 import math
 from typing import Any
 
-from gaschance.describe import Case
+from gaschance.describe import Case, values
 from gaschance.describe.values import Floats
+from gaschance.errors import InputError
 from gaschance.estimate.forecast import forecast
 from gaschance.estimate.inputs import Inputs
 from gaschance.estimate.probability import DEFAULT_SAMPLES, ProbabilityFunction
 from gaschance.estimate.rays import most_rays
 
 DEFAULT_TOLERANCE = 1e-3
+_FINEST_DEFAULT = 2e-5
 _NARROWEST_SMOOTHING = 1e-4
+
+
+def tolerance_for(level: float, tolerance: float | None) -> float:
+    """`tolerance`, checked; or the default, which is finer where the level is near 0 or 1."""
+    if tolerance is None:
+        return max(min(DEFAULT_TOLERANCE, min(level, 1 - level) / 5), _FINEST_DEFAULT)
+    if not 0 < values.number(tolerance, "tolerance") <= 0.1:
+        raise InputError(
+            f"tolerance must be a probability above 0 and at most 0.1, not {tolerance:g}. "
+            f"The default is {DEFAULT_TOLERANCE}."
+        )
+    return float(tolerance)
 
 
 def prepared(
@@ -20,43 +34,42 @@ def prepared(
     seed: int,
     directions: str,
     level: float,
-    tolerance: float,
+    tolerance: float | None,
     planned: dict[str, Any],
 ) -> ProbabilityFunction:
     """A function with `samples` rays, or else one that is good to `tolerance` near `level`."""
-    inputs = Inputs(case, **planned)
-    guess = forecast(inputs, inputs.nominal, level)
+    inputs, tolerance = Inputs(case, **planned), tolerance_for(level, tolerance)
+    # Nearby levels get the same sample, so that differences between their solves are not noise.
+    usual = 0.6 if level < 0.723 else 0.9 if level < 0.967 else 0.98 if level < 0.9963 else level
+    guess = forecast(inputs, inputs.nominal, usual)
     size = DEFAULT_SAMPLES if samples is None else samples
     function = ProbabilityFunction(case, size, seed, directions=directions, around=guess, **planned)
     return sharpened(function, guess, tolerance) if samples is None else function
 
 
 def sharpened(
-    function: ProbabilityFunction, point: Floats, tolerance: float, *, least_growth: int = 1
+    function: ProbabilityFunction,
+    point: Floats,
+    tolerance: float,
+    *,
+    leeway: float = 1.0,
+    least_growth: int = 1,
 ) -> ProbabilityFunction:
     """A function that is good to `tolerance` at `point`: `function` itself, if it already is.
 
-    The standard error may take about a quarter of the tolerance, and smoothing a sixth.
+    The standard error may take about a quarter of the tolerance, and smoothing a sixth. Nothing
+    changes unless one of them is `leeway` times that.
     """
-    error = function.estimate(point).standard_error
     smoothed = function.smoothed(point)
+    noise = smoothed.standard_error / (0.28 * tolerance)
     bias = (smoothed.exact - smoothed.value) / (tolerance / 6)
     # Errors fall at least as the square root of the sample size, and the bias as the width.
-    growth = max(least_growth, 2 ** math.ceil(math.log2(max(1, (error / (0.28 * tolerance)) ** 2))))
+    growth = max(least_growth, 2 ** math.ceil(2 * math.log2(noise)) if noise > leeway else 1)
     samples = max(function.samples, min(function.samples * growth, most_rays(function.inputs)))
-    narrower = max(_NARROWEST_SMOOTHING, function.smoothing / max(2, bias))
-    smoothing = min(narrower, function.smoothing) if bias > 1 else function.smoothing
+    smoothing = function.smoothing
+    if bias > leeway:
+        smoothing = min(smoothing, max(_NARROWEST_SMOOTHING, smoothing / max(2, bias)))
     if (samples, smoothing) == (function.samples, function.smoothing):
         return function
-    pipes, lows, highs = function.inputs.planned
-    return ProbabilityFunction(
-        function.case,
-        samples,
-        function.seed,
-        directions=function.directions,
-        around=point,
-        smoothing=smoothing,
-        resistance=pipes,
-        pressure_min=lows,
-        pressure_max=highs,
-    )
+    around = point if samples > function.samples else None
+    return function.variant(samples=samples, smoothing=smoothing, around=around)

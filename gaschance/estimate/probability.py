@@ -1,5 +1,6 @@
 """The probability of feasibility as a function of the capacity, by spheric-radial decomposition."""
 
+import copy
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -41,6 +42,7 @@ class Smoothed:
 
     value: float
     exact: float
+    standard_error: float
     gradient: Floats
     hessian: Floats | None
 
@@ -61,6 +63,9 @@ class ProbabilityFunction:
     directions
         "rotated" has by far the least variance. "sobol" is the paper's scheme and "random" its
         plain Monte Carlo form: rays from the mean, in the coordinates of the Cholesky factor.
+    radial
+        The number of leading rotated coordinates that rays run in; the others place their origins.
+        1 is the most precise where one cause, such as the weather, drives all risks.
     around
         The point at which rotated rays should be most precise. By default, a guess at the optimum.
         The estimate is unbiased everywhere.
@@ -78,6 +83,7 @@ class ProbabilityFunction:
         seed: int = 0,
         *,
         directions: str = "rotated",
+        radial: int = 1,
         around: Capacity = None,
         smoothing: float = DEFAULT_SMOOTHING,
         resistance: Iterable[str] = (),
@@ -94,12 +100,27 @@ class ProbabilityFunction:
         self.around = (
             forecast(inputs, inputs.nominal, 0.9) if around is None else self.point(around)
         )
-        unsold = np.where(np.arange(len(inputs)) < inputs.exit_count, 0.0, self.around)
-        tables = [inputs.table(self.around), inputs.table(unsold)]
-        self.rays = sample_rays(inputs, tables, samples, seed, directions)
-        self.samples = self.rays.count
         self.evaluations = 0
         self._weights = np.array([part.weight for part in case.demand.parts])
+        self._sample(samples, values.whole_number(radial, "radial", 1))
+
+    def variant(
+        self,
+        *,
+        samples: int | None = None,
+        smoothing: float | None = None,
+        around: Floats | None = None,
+        radial: int | None = None,
+    ) -> "ProbabilityFunction":
+        """The same function with other settings. Where it can, it shares the rays."""
+        other = copy.copy(self)
+        other.evaluations = 0
+        other.smoothing = self.smoothing if smoothing is None else smoothing
+        other.around = self.around if around is None else around
+        wanted = (samples or self.samples, radial or self.radial)
+        if around is not None or wanted != (self.samples, self.radial):
+            other._sample(*wanted)
+        return other
 
     def value(self, x: Capacity = None) -> float:
         """The probability at `x`: Algorithm 1."""
@@ -120,7 +141,7 @@ class ProbabilityFunction:
         """The Hessian of the smoothed probability. Unsmoothed, a sample misses the corners' share."""
         hessian = self.smoothed(self.point(x), with_hessian=True).hessian
         assert hessian is not None
-        return hessian
+        return hessian.copy()
 
     def estimate(self, x: Capacity = None) -> Estimate:
         """The probability at `x` and its gradient, with standard errors."""
@@ -133,25 +154,26 @@ class ProbabilityFunction:
         sums = self._integrate(table, 0.0, False)
         columns = np.column_stack([bundle.gradient for bundle in sums])
         rows = np.vstack([[bundle.exact for bundle in sums], self.inputs.gradient(point, columns)])
-        # A ratio estimator, as (30) needs: numerator and denominator come from the same rays.
-        totals = self.rays.totals
-        masses = rows.reshape(len(rows), *totals.shape)
-        ratios = masses.sum(axis=1) / totals.sum(axis=0)
-        residuals = (masses - ratios[:, None] * totals) / totals.mean(axis=0)
-        mean = (ratios * self._weights).sum(axis=1)
-        error = (residuals * self._weights).sum(axis=2).std(axis=1, ddof=1) / math.sqrt(REPLICATES)
+        mean, error = self._averaged(rows)
         return Estimate(min(max(float(mean[0]), 0.0), 1.0), float(error[0]), mean[1:], error[1:])
 
     def smoothed(self, point: Floats, *, with_hessian: bool = False) -> Smoothed:
         """For solvers: `point` is not checked, and the `certain` constraints are left out."""
+        key, last = (point.tobytes(), self.smoothing), self._last
+        if last and last[0] == key and (last[1].hessian is not None or not with_hessian):
+            return last[1]
         sums = self._integrate(self.inputs.table(point), self.smoothing, with_hessian)
         weights = np.tile(self._weights / self.rays.totals.sum(axis=0), REPLICATES)
         exact, value, columns, half = (
             sum(weight * term for weight, term in zip(weights, terms, strict=True))
             for terms in zip(*sums, strict=True)
         )
+        error = self._averaged(np.array([[bundle.exact for bundle in sums]]))[1][0]
         hessian = self.inputs.hessian(point, columns, half) if with_hessian else None
-        return Smoothed(float(value), float(exact), self.inputs.gradient(point, columns), hessian)
+        gradient = self.inputs.gradient(point, columns)
+        result = Smoothed(float(value), float(exact), float(error), gradient, hessian)
+        self._last = (key, result)
+        return result
 
     @property
     def box_probability(self) -> float:
@@ -187,6 +209,27 @@ class ProbabilityFunction:
             f"<ProbabilityFunction of {self.case.name!r}: {len(self.names)} inputs, "
             f"{self.samples:,} {self.directions} rays, seed {self.seed}>"
         )
+
+    def __deepcopy__(self, _: object) -> "ProbabilityFunction":
+        return copy.copy(self)  # the rays never change, so clones of a model share them
+
+    def _sample(self, samples: int, radial: int) -> None:
+        inputs = self.inputs
+        unsold = np.where(np.arange(len(inputs)) < inputs.exit_count, 0.0, self.around)
+        tables = [inputs.table(self.around), inputs.table(unsold)]
+        self.rays = sample_rays(inputs, tables, samples, self.seed, self.directions, radial)
+        self.samples, self.radial = self.rays.count, radial
+        self._last: tuple[tuple[bytes, float], Smoothed] | None = None
+
+    def _averaged(self, rows: Floats) -> tuple[Floats, Floats]:
+        """The mean and standard error of each row, which holds one sum for each bundle."""
+        # A ratio estimator, as (30) needs: numerator and denominator come from the same rays.
+        totals = self.rays.totals
+        masses = rows.reshape(len(rows), *totals.shape)
+        ratios = masses.sum(axis=1) / totals.sum(axis=0)
+        residuals = (masses - ratios[:, None] * totals) / totals.mean(axis=0)
+        error = (residuals * self._weights).sum(axis=2).std(axis=1, ddof=1) / math.sqrt(REPLICATES)
+        return (ratios * self._weights).sum(axis=1), error
 
     def _integrate(self, table: np.ndarray, width: float, with_hessian: bool) -> list[Sums]:
         self.evaluations += 1

@@ -40,15 +40,24 @@ class Rays:
 
 
 def sample_rays(
-    inputs: Inputs, tables: Sequence[np.ndarray], samples: int, seed: int, directions: str
+    inputs: Inputs,
+    tables: Sequence[np.ndarray],
+    samples: int,
+    seed: int,
+    directions: str,
+    radial: int,
 ) -> Rays:
-    """At least `samples` rays; the "rotated" ones are aimed at what is at risk in `tables`."""
+    """At least `samples` rays; the "rotated" ones are aimed at what is at risk in `tables`.
+
+    Those are radial in their first `radial` coordinates, and the others in all.
+    """
     if directions not in DIRECTIONS:
         raise InputError(
             f"directions {directions!r} is unknown. {suggestion(directions, DIRECTIONS)}"
         )
     parts = inputs.case.demand.parts
-    per_row = 2 if directions == "rotated" else 1
+    radial = radial if directions == "rotated" else limits.RANDOM_LOADS
+    per_row = 2 if radial == 1 else 1
     rows = math.ceil(samples / (per_row * REPLICATES * len(parts)))
     if samples > most_rays(inputs):
         raise InputError(
@@ -59,7 +68,7 @@ def sample_rays(
     def sample(task: tuple[int, int]) -> tuple[Bundle, Floats, float]:
         replicate, index = task
         key = (seed, RAYS, replicate, index)
-        return _bundle(inputs, parts[index], factors[index], directions, rows, key)
+        return _bundle(inputs, parts[index], factors[index], directions, radial, rows, key)
 
     with serial_algebra():
         factors = [
@@ -86,27 +95,34 @@ def most_rays(inputs: Inputs) -> int:
 
 
 def _bundle(
-    inputs: Inputs, part: Part, factor: Floats, directions: str, rows: int, key: tuple[int, ...]
+    inputs: Inputs,
+    part: Part,
+    factor: Floats,
+    directions: str,
+    radial: int,
+    rows: int,
+    key: tuple[int, ...],
 ) -> tuple[Bundle, Floats, float]:
     """The bundle, the radial mass of each of its rays, and that mass without a box."""
     rank = factor.shape[1]
-    if directions == "rotated":
-        # Radial in the first coordinate only, where the sphere is two points: each row is a pair
-        # of opposite rays, from an origin that the other coordinates place.
-        normal, stretch = Points(part, rank - 1, _ROTATED_SOBOL_COORDINATES, key).take(rows)
+    sobol = {"rotated": _ROTATED_SOBOL_COORDINATES, "sobol": rank + 1, "random": 0}[directions]
+    dimension = min(radial, rank)
+    if radial == 1:
+        # The sphere is two points: each row is a pair of opposite rays.
+        normal, stretch = Points(part, rank - 1, sobol, key).take(rows)
         if rank > 2:  # neighbours in this order tend to end at the same constraint, which is faster
             order = np.argsort(np.arctan2(normal[:, 0], normal[:, 1]), kind="stable")
             normal, stretch = normal[order], stretch[order]
-        origins = part.center + stretch[:, None] * (normal @ factor[:, 1:].T)
         steps = stretch[:, None] * factor[:, 0] if np.isfinite(part.dof) else factor[:, :1].T
-        dimension, window = 1, (special.ndtri(_TAIL), -special.ndtri(_TAIL))
+        window = (special.ndtri(_TAIL), -special.ndtri(_TAIL))
     else:
-        normal, stretch = Points(part, rank, rank + 1 if directions == "sobol" else 0, key).take(
-            rows
-        )
-        origins = np.tile(part.center, (rows, 1))
-        steps = (stretch / np.linalg.norm(normal, axis=1))[:, None] * (normal @ factor.T)
-        dimension, window = rank, tuple(np.sqrt(special.chdtri(rank, [1 - _TAIL, _TAIL])))
+        normal, stretch = Points(part, rank, sobol, key).take(rows)
+        sphere, normal = normal[:, :dimension], normal[:, dimension:]
+        lengths = np.linalg.norm(sphere, axis=1)
+        steps = (stretch / lengths)[:, None] * (sphere @ factor[:, :dimension].T)
+        window = tuple(np.sqrt(special.chdtri(dimension, [1 - _TAIL, _TAIL])))
+    # The other coordinates place each ray's origin.
+    origins = part.center + stretch[:, None] * (normal @ factor[:, dimension:].T)
     windows = np.tile(window, (rows, 1))
     if part.box is not None:
         windows = _within_box(windows, origins, steps, *part.box)

@@ -45,7 +45,11 @@ def resolve(name: str, value: Any, block: Any) -> Any:
     """The part of the argument `name` that is meant for `block`."""
     index = block.index()
     key = () if index is None else index if isinstance(index, tuple) else (index,)
-    if callable(value) and not isinstance(value, ComponentBase | NumericValue) and name != "function":
+    if (
+        callable(value)
+        and not isinstance(value, ComponentBase | NumericValue)
+        and name != "function"
+    ):
         return value(block.parent_block(), *key)
     if not key or not _is_keyed(value):
         return value
@@ -82,7 +86,11 @@ def by_id(terms: Any, what: str) -> dict[str, Any]:
 
 def by_exit(capacity: Any, case: Case) -> dict[str, Any]:
     """As `by_id`; a sequence in the order of `case.exits` will do too."""
-    if not _is_keyed(capacity) and hasattr(capacity, "__iter__") and len(capacity) == len(case.exits):
+    if (
+        not _is_keyed(capacity)
+        and hasattr(capacity, "__iter__")
+        and len(capacity) == len(case.exits)
+    ):
         capacity = dict(zip(case.exits, capacity, strict=True))
     terms = by_id(capacity, "capacity")
     case.check_exits(terms, "capacity")
@@ -119,6 +127,8 @@ def _is_keyed(value: Any) -> bool:
 
 
 def _items(value: Any) -> dict[Any, Any]:
-    if isinstance(value, pyo.Param) or (isinstance(value, pyo.Var) and value.index_set().isfinite()):
+    if isinstance(value, pyo.Param) or (
+        isinstance(value, pyo.Var) and value.index_set().isfinite()
+    ):
         return {label: value[label] for label in value.index_set()}  # defaults, sparse entries
     return dict(value.items())

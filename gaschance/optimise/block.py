@@ -8,13 +8,13 @@ import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.global_set import UnindexedComponent_index
-from pyomo.repn import generate_standard_repn
+from pyomo.core.expr import identify_variables
 
 from gaschance.describe import Case, values
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError, located
 from gaschance.estimate.bottleneck import Bottleneck
-from gaschance.estimate.precision import DEFAULT_TOLERANCE, prepared
+from gaschance.estimate.precision import prepared, tolerance_for
 from gaschance.estimate.probability import Estimate, ProbabilityFunction
 from gaschance.estimate.simulation import Simulation
 from gaschance.optimise import arguments
@@ -38,7 +38,7 @@ class ChanceConstraintData(BlockData):
         samples: int | None = None,
         seed: int = 0,
         directions: str = "rotated",
-        tolerance: float = DEFAULT_TOLERANCE,
+        tolerance: float | None = None,
         function: ProbabilityFunction | None = None,
     ) -> None:
         """Add the grey box and the constraints that tie it to the model."""
@@ -51,10 +51,9 @@ class ChanceConstraintData(BlockData):
             "pressure_max": arguments.by_id(pressure_max, "pressure_max"),
         }
         planned = {kind: list(terms) for kind, terms in given.items() if kind != "capacity"}
-        self.tolerance = values.probability_level(tolerance, "tolerance")
-        function = function or prepared(
-            case, samples, seed, directions, arguments.level_guess(level), self.tolerance, planned
-        )
+        guess = arguments.level_guess(level)
+        self._tolerance = tolerance
+        function = function or prepared(case, samples, seed, directions, guess, tolerance, planned)
         free = [index for index, (kind, name) in enumerate(function.names) if name in given[kind]]
         terms = [given[kind][name] for kind, name in (function.names[index] for index in free)]
         model = ChanceModel(function, np.array(free, dtype=np.int64))
@@ -95,6 +94,11 @@ class ChanceConstraintData(BlockData):
         return self.grey_box.function
 
     @property
+    def outcome(self) -> Any:
+        """The variable `probability`, under whatever name a transformation has given it."""
+        return self._outcome[0]
+
+    @property
     def is_enforced(self) -> bool:
         """Whether there is a level to meet."""
         return self._enforced is not None and self._enforced.active
@@ -110,7 +114,7 @@ class ChanceConstraintData(BlockData):
     @property
     def validation(self) -> Simulation:
         """Plain simulation at the model's current values, on a sample of its own."""
-        return self.check(self._point())
+        return self.check(self._point(), self.input_values()[-1])
 
     @property
     def bottlenecks(self) -> tuple[Bottleneck, ...]:
@@ -120,16 +124,25 @@ class ChanceConstraintData(BlockData):
     @property
     def shadow_price(self) -> float:
         """After a solve, the change of the optimal objective per unit of the level."""
-        if not self.grey_box.is_solved:
-            raise InputError(f"{self.name} has no shadow price yet. Solve the model first.")
+        if not self.grey_box.is_solved or not self.is_enforced:
+            raise InputError(
+                f"{self.name} has no shadow price. Give it a level, and solve to optimality first."
+            )
         objective = next(self.model().component_data_objects(pyo.Objective, active=True), None)
-        return (int(objective.sense) if objective else 1) * self.grey_box.level_multiplier()
+        return (1 if objective is None else int(objective.sense)) * self.grey_box.level_multiplier()
 
-    def check(self, point: Floats, stream: int = 0) -> Simulation:
+    def tolerance_at(self, level: float) -> float:
+        """How far the true probability may be from `level`."""
+        return tolerance_for(level, self._tolerance)
+
+    def check(self, point: Floats, level: float, stream: int = 0) -> Simulation:
         """Simulate at `point`, unless that is the point simulated last."""
         key = np.maximum(point, 0).astype(np.float32).tobytes()
         if self._checked is None or self._checked[0] != key or stream:
-            self._checked = (key, check_point(self.function, point, self.tolerance, stream))
+            self._checked = (
+                key,
+                check_point(self.function, point, self.tolerance_at(level), stream),
+            )
         return self._checked[1]
 
     def input_values(self) -> Floats:
@@ -149,27 +162,33 @@ class ChanceConstraintData(BlockData):
     def start_at(self, input_values: Floats) -> None:
         """Give the block's own variables values that agree with `input_values`."""
         self.grey_box.set_input_values(input_values)
-        outputs = self.grey_box.evaluate_outputs()
+        outputs = self.grey_box.evaluate_outputs(self.grey_box.guide)
         for variables, numbers in (("inputs", input_values), ("outputs", outputs)):
-            for variable, number in zip(getattr(self.estimator, variables).values(), numbers, strict=True):
+            for variable, number in zip(
+                getattr(self.estimator, variables).values(), numbers, strict=True
+            ):
                 variable.set_value(float(number))
-        if not self._outcome[0].fixed:
-            self._outcome[0].set_value(float(outputs[1]), skip_validation=True)
+        if not self.outcome.fixed:
+            self.outcome.set_value(float(outputs[1]), skip_validation=True)
 
-    def variable_scales(self) -> pyo.ComponentMap:
-        """A typical size for each variable that a capacity or resistance depends on linearly."""
-        scales = pyo.ComponentMap()
-        for tie, own in zip(self._ties[:-1], self.estimator.inputs.values(), strict=False):
-            linear = generate_standard_repn(tie.body, quadratic=False)
-            slopes = pyo.ComponentMap(zip(linear.linear_vars, linear.linear_coefs, strict=True))
-            for variable, slope in slopes.items():
-                if variable is not own and own in slopes:
-                    scales[variable] = min(abs(slopes[own] / slope), scales.get(variable, np.inf))
-        return scales
+    def check_fixed_inputs(self) -> None:
+        """Refuse a level or planned value that the model has fixed outside its range."""
+        own = self.estimator.inputs.values()
+        names, numbers = self.grey_box.input_names(), self.input_values() * self.grey_box.scale
+        with located(self.name):
+            for tie, variable, name, number in zip(self._ties, own, names, numbers, strict=True):
+                if name != "level" and number >= 0:
+                    continue
+                if all(v is variable for v in identify_variables(tie.body, include_fixed=False)):
+                    values.number(number, name, minimum=-1e-8)
+                    if name == "level":
+                        values.probability_level(number)
 
     def _point(self) -> Floats:
         with located(self.name):
-            return np.maximum(self.function.point(self.grey_box.unscaled(self.input_values())[0]), 0)
+            return np.maximum(
+                self.function.point(self.grey_box.unscaled(self.input_values())[0]), 0
+            )
 
 
 class ChanceConstraint(pyo.Block):
@@ -191,9 +210,11 @@ class ChanceConstraint(pyo.Block):
     samples, seed, directions
         As for `ProbabilityFunction`. By default there are enough samples to meet `tolerance`.
     tolerance
-        How far the true probability may be from the level.
+        How far the true probability may be from the level: by default 0.001, or a fifth of the
+        risk where that is less.
 
     Any argument may be a rule `(model, *index)`, or in an indexed block be keyed by its index.
+    `function`, a `ProbabilityFunction` of the case, takes the place of the sampling arguments.
     `probability` is a variable to use anywhere; the dual of the constraint `level` is the
     shadow price. `estimator` is the `ExternalGreyBoxBlock`.
     """
@@ -230,7 +251,9 @@ class IndexedChanceConstraint(ChanceConstraint):
 def _build(block: ChanceConstraintData, *_: Any) -> None:
     given: Mapping[str, Any] = block.parent_component()._arguments
     with located(block.name):
-        block.build(**{name: arguments.resolve(name, value, block) for name, value in given.items()})
+        block.build(
+            **{name: arguments.resolve(name, value, block) for name, value in given.items()}
+        )
 
 
 def _bounded_below(term: Any) -> bool:

@@ -7,8 +7,9 @@ from gaschance.describe.values import Floats, Integers
 from gaschance.estimate.machine import serial_algebra
 from gaschance.estimate.margins import Margins
 from gaschance.estimate.probability import ProbabilityFunction
+from gaschance.optimise.jet import Jet
 from gaschance.optimise.nlp.grey_box import ExternalGreyBoxModel
-from gaschance.optimise.surplus import Surplus
+from gaschance.optimise.surplus import Guide, Surplus, probit
 
 # IPOPT relaxes bounds by 1e-8. Past a certain constraint, however slightly, the probability is 0.
 _CERTAIN_SAFETY = 1e-6
@@ -22,7 +23,7 @@ class ChanceModel(ExternalGreyBoxModel):
     """
 
     def __init__(self, function: ProbabilityFunction, free: Integers) -> None:
-        self.surplus = Surplus(function)
+        self.use(function)
         self.free = free
         self.scale = np.append(function.inputs.scale[free], 1.0)
         self._columns = np.append(free, len(function.inputs))
@@ -30,10 +31,10 @@ class ChanceModel(ExternalGreyBoxModel):
         self._multipliers = np.zeros(self.n_outputs())
         self.is_solved = False
 
-    @property
-    def function(self) -> ProbabilityFunction:
-        """The sample in use."""
-        return self.surplus.function
+    def use(self, function: ProbabilityFunction, attempt: int = 0) -> None:
+        """Change the sample. Callbacks answer from `surplus`, which a solver may set to `guide`."""
+        self.function = function
+        self.surplus, self.guide = Surplus(function), Guide(function, attempt)
 
     def unscaled(self, input_values: Floats) -> tuple[Floats, float]:
         """The point of `function`, and the level, that `input_values` stand for."""
@@ -43,8 +44,8 @@ class ChanceModel(ExternalGreyBoxModel):
 
     def level_multiplier(self) -> float:
         """The derivative in the level of the objective that was last minimised."""
-        surplus, _ = self.surplus(*self.unscaled(self._values))
-        return float(self._multipliers[0] * surplus.gradient[-1])
+        wanted = probit(Jet(float(self._values[-1]), np.ones(1), None))
+        return float(-self._multipliers[0] * wanted.gradient[0])
 
     def input_names(self) -> list[str]:
         return ["{}[{}]".format(*self.function.names[index]) for index in self.free] + ["level"]
@@ -60,8 +61,8 @@ class ChanceModel(ExternalGreyBoxModel):
         self._multipliers = np.array(output_con_multiplier_values, dtype=float)
         self.is_solved = True
 
-    def evaluate_outputs(self) -> Floats:
-        outputs = [jet.value for jet in self.surplus(*self.unscaled(self._values))]
+    def evaluate_outputs(self, surplus: Surplus | None = None) -> Floats:
+        outputs = [jet.value for jet in (surplus or self.surplus)(*self.unscaled(self._values))]
         certain = self._certain()
         return np.append(outputs, [] if certain is None else certain.values - _CERTAIN_SAFETY)
 
@@ -74,7 +75,9 @@ class ChanceModel(ExternalGreyBoxModel):
 
     def evaluate_hessian_outputs(self) -> coo_matrix:
         jets = self.surplus(*self.unscaled(self._values), with_hessian=True)
-        total = sum(weight * jet.hessian for weight, jet in zip(self._multipliers, jets, strict=False))
+        total = sum(
+            weight * jet.hessian for weight, jet in zip(self._multipliers, jets, strict=False)
+        )
         if (certain := self._certain()) is not None:
             total = total + np.pad(certain.hessian(self._multipliers[2:]), (0, 1))
         total = total[np.ix_(self._columns, self._columns)] * np.outer(self.scale, self.scale)

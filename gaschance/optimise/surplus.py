@@ -5,6 +5,9 @@
 The probit is nearly linear in the capacity, where the probability P is S-shaped. Where P is 0 even
 the probit is flat, so `shortage`, the violation at the typical load, takes over and shows the way
 back. The gate is exactly 0 at and near the level, so the feasible set is that of `P >= level`.
+
+On a large, barely smoothed sample, P is costly and rough. A `Guide` is the same surplus on a small,
+widely smoothed one, whose probit is shifted and stretched to agree with the large one at a point.
 """
 
 import math
@@ -16,12 +19,16 @@ from gaschance.describe.values import Floats
 from gaschance.estimate.constraints import tightest
 from gaschance.estimate.machine import serial_algebra
 from gaschance.estimate.margins import Margins
-from gaschance.estimate.probability import ProbabilityFunction
+from gaschance.estimate.probability import DEFAULT_SAMPLES, ProbabilityFunction
+from gaschance.estimate.rays import most_rays
 from gaschance.optimise.jet import Jet
 
 _FLOOR = 1e-4  # keeps the probit finite; it moves the level alike, so it costs no accuracy
-_CHEAP_HESSIAN = 64  # up to this many inputs, it costs less than tracing the rays a second time
 _FLAT = float(special.ndtri(_FLOOR))
+# The smoothing, the radial coordinates and a factor on the rays, for one attempt after another.
+# Rays in one coordinate can graze a constraint between two branches, which leaves sharp bends.
+_GUIDES = ((0.2, None, 1), (0.3, 4, 2), (0.5, 12, 4), (0.5, None, 4))
+ATTEMPTS = len(_GUIDES)
 
 
 def probit(probability: Jet) -> Jet:
@@ -34,6 +41,12 @@ def probit(probability: Jet) -> Jet:
     return probability.through(value, slope, value * slope**2)
 
 
+def _inverse_probit(score: Jet) -> Jet:
+    slope = math.exp(-(score.value**2) / 2) / math.sqrt(2 * math.pi) / (1 - 2 * _FLOOR)
+    value = (float(special.ndtr(score.value)) - _FLOOR) / (1 - 2 * _FLOOR)
+    return score.through(value, slope, -score.value * slope)
+
+
 class Surplus:
     """The surplus and the smoothed probability of `function`, in a point and then a level.
 
@@ -42,41 +55,77 @@ class Surplus:
 
     def __init__(self, function: ProbabilityFunction) -> None:
         self.function = function
-        self._last: tuple[bytes, tuple[Jet, Jet]] | None = None
+        self.shift, self.stretch = 0.0, 1.0
+        self._last: tuple[bytes, Jet] | None = None
+        self._newton = False
 
     def __call__(self, point: Floats, level: float, with_hessian: bool = False) -> tuple[Jet, Jet]:
-        key, last = np.append(point, level).tobytes(), self._last
-        if last is None or last[0] != key or (with_hessian and last[1][0].hessian is None):
-            with_hessian = with_hessian or len(point) <= _CHEAP_HESSIAN
-            with serial_algebra():
-                last = self._last = (key, _evaluate(self.function, point, level, with_hessian))
-        return last[1]
+        with serial_algebra():
+            score = self._score(point, with_hessian)
+            score = score.through(self.shift + self.stretch * score.value, self.stretch, 0.0)
+            return _surplus(self.function, point, score, level), _inverse_probit(score)
+
+    def _score(self, point: Floats, with_hessian: bool) -> Jet:
+        """The probit of the smoothed probability."""
+        key, last = point.tobytes(), self._last
+        is_new = last is None or last[0] != key
+        if last is None or is_new or (with_hessian and last[1].hessian is None):
+            # After a Hessian, the next trial point is mostly accepted: one pass then serves both.
+            smoothed = self.function.smoothed(point, with_hessian=with_hessian or self._newton)
+            score = probit(_extended(smoothed.value, smoothed.gradient, smoothed.hessian))
+            last = self._last = (key, score)
+        self._newton = with_hessian or (self._newton and not is_new)
+        return last[1] if with_hessian else Jet(last[1].value, last[1].gradient, None)
 
 
-def _evaluate(
-    function: ProbabilityFunction, point: Floats, level: float, with_hessian: bool
-) -> tuple[Jet, Jet]:
-    smoothed = function.smoothed(point, with_hessian=with_hessian)
-    probability = _extended(smoothed.value, smoothed.gradient, smoothed.hessian)
+class Guide(Surplus):
+    """A quick, smooth stand-in for the surplus of `precise`. See the module's description."""
+
+    def __init__(self, precise: ProbabilityFunction, attempt: int = 0) -> None:
+        smoothing, radial, growth = _GUIDES[attempt]
+        samples = min(precise.samples, max(DEFAULT_SAMPLES, precise.samples // 16)) * growth
+        samples = min(samples, most_rays(precise.inputs))
+        super().__init__(precise.variant(samples=samples, smoothing=smoothing, radial=radial))
+        self.precise = precise
+
+    def calibrate(self, point: Floats) -> float:
+        """Agree with `precise` at `point`. Returns by how much the probabilities differed."""
+        smoothed = self.precise.smoothed(point)
+        wanted = probit(_extended(smoothed.value, smoothed.gradient, None))
+        believed, score = self(point, 0.5)[1].value, self._score(point, False)
+        slopes = [float(np.abs(jet.gradient[:-1]) @ np.abs(point)) for jet in (wanted, score)]
+        self.stretch = float(np.clip(slopes[0] / slopes[1], 0.8, 1.25)) if slopes[1] else 1.0
+        self.shift = wanted.value - self.stretch * score.value
+        return abs(believed - smoothed.value)
+
+
+def _surplus(function: ProbabilityFunction, point: Floats, reached: Jet, level: float) -> Jet:
+    with_hessian = reached.hessian is not None
     along_level = np.append(np.zeros(len(point)), 1.0)
     flat = np.zeros((len(point) + 1,) * 2) if with_hessian else None
-    reached, wanted = probit(probability), probit(Jet(level, along_level, flat))
+    wanted = probit(Jet(level, along_level, flat))
     result = reached - wanted
     # 0 at the level and 1 where the probability is 0.
     room = max(wanted.value - _FLAT, 1e-3)
-    depth = (wanted - reached) * wanted.through(1 / room, -1 / room**2, 2 / room**3)
-    t = min((depth.value - 0.1) / 0.9, 1.0)
+    t = min((-result.value / room - 0.1) / 0.9, 1.0)
     if t <= 0:
-        return result, probability
-    step = (t**3 * (10 - 15 * t + 6 * t * t), 30 * (t * (1 - t)) ** 2, 60 * t * (1 - t) * (1 - 2 * t))
+        return result
+    depth = (wanted - reached) * wanted.through(1 / room, -1 / room**2, 2 / room**3)
+    step = (
+        t**3 * (10 - 15 * t + 6 * t * t),
+        30 * (t * (1 - t)) ** 2,
+        60 * t * (1 - t) * (1 - 2 * t),
+    )
     gate = depth.through(step[0], step[1] / 0.9, step[2] / 0.81)
-    return result - gate * _shortage(function, point, with_hessian), probability
+    return result - gate * _shortage(function, point, with_hessian)
 
 
 def _shortage(function: ProbabilityFunction, point: Floats, with_hessian: bool) -> Jet:
     """`log(1 + Σ exp(-margin))` over the tightest constraints at the typical load."""
     inputs = function.inputs
-    constraints = tightest(inputs.tree, inputs.table(point), inputs.typical_flow, inputs.layout.zone)
+    constraints = tightest(
+        inputs.tree, inputs.table(point), inputs.typical_flow, inputs.layout.zone
+    )
     margins = Margins(inputs, constraints, point)
     value = float(special.logsumexp(np.append(-margins.values, 0.0)))
     weights = np.exp(-margins.values - value)
@@ -89,4 +138,6 @@ def _shortage(function: ProbabilityFunction, point: Floats, with_hessian: bool) 
 
 def _extended(value: float, gradient: Floats, hessian: Floats | None) -> Jet:
     """A function of the point alone, as one of the point and the level."""
-    return Jet(value, np.append(gradient, 0.0), None if hessian is None else np.pad(hessian, (0, 1)))
+    return Jet(
+        value, np.append(gradient, 0.0), None if hessian is None else np.pad(hessian, (0, 1))
+    )

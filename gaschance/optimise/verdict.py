@@ -1,13 +1,31 @@
 """Holding a solution against the independent check."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from gaschance.describe.values import Floats
+from gaschance.estimate.precision import sharpened
 from gaschance.estimate.probability import ProbabilityFunction
 from gaschance.estimate.simulation import Simulation, simulate
 
-ROUNDS = 4
-"""How often a solution may fail the check before the solve gives up."""
+ROUNDS = 5
+"""How many samples a solve may go through before it gives up."""
+CALIBRATIONS = 8
+"""How often a guide may be calibrated on one sample."""
+
+
+class Verdict(NamedTuple):
+    """Why a solution cannot stand, if so, and a `sharper` function to solve again on, if any."""
+
+    objection: str = ""
+    sharper: ProbabilityFunction | None = None
+
+
+def is_calibrated(gap: float, rounds: int) -> bool:
+    """Whether a guide is close enough, at a `gap` in tolerances. Slow cases settle for less."""
+    return gap <= (0.01 if rounds < 4 else 0.1)
 
 
 def check_point(
@@ -18,21 +36,39 @@ def check_point(
     return simulate(
         inputs.case_at(point),
         np.maximum(point[: inputs.exit_count], 0.0),
-        standard_error=tolerance / 3.5,
+        standard_error=tolerance / 3.3,
         seed=function.seed,
         stream=stream,
     )
 
 
-def objection(check: Simulation, believed: float, level: float, tolerance: float) -> str | None:
-    """Why a solution that the solver `believed` to have that probability cannot stand, if so.
+def judge(
+    function: ProbabilityFunction,
+    point: Floats,
+    level: float | None,
+    tolerance: float,
+    check: Callable[[], Simulation],
+    refine: bool,
+) -> Verdict:
+    """Judge a `point` that was solved on `function`. With `refine`, propose a better sample."""
+    if refine and (sharper := sharpened(function, point, tolerance, leeway=1.6)) is not function:
+        return Verdict(sharper=sharper)
+    objection = _objection(check(), function.smoothed(point).value, level, tolerance)
+    if objection and refine:
+        sharper = sharpened(function, point, tolerance, least_growth=2)
+        return Verdict(objection, None if sharper is function else sharper)
+    return Verdict(objection)
 
-    Too high a probability counts against it too, where the level binds: capacity went unsold.
-    """
-    binding = believed < level + tolerance / 2
-    miss = check.probability - level
-    if miss < -tolerance or (binding and miss > tolerance):
-        return f"the independent check gives {check}, more than {tolerance:g} from the level {level:g}"
-    if check.standard_error > tolerance:
-        return f"the independent check, {check}, cannot resolve a tolerance of {tolerance:g}"
-    return None
+
+def _objection(check: Simulation, believed: float, level: float | None, tolerance: float) -> str:
+    """Too high a probability counts too, where the level binds: capacity went unsold."""
+    target = believed if level is None else level
+    miss = check.probability - target
+    if miss < -tolerance or (believed < target + tolerance / 2 and miss > tolerance):
+        return (
+            f"the independent check gives {check}, more than {tolerance:g} from {target:.6g}. "
+            "Use more samples, or a wider tolerance"
+        )
+    if check.standard_error > tolerance / 2:
+        return f"the independent check, {check}, cannot resolve {tolerance:g}. Widen the tolerance"
+    return ""

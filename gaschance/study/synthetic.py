@@ -66,7 +66,9 @@ def synthetic_case(
     if active:
         # Not at the entry, where a station would leave an exit's capacity without any limit.
         inland = [index for index, parent in enumerate(parents) if parent]
-        for index, kind in zip(random.permutation(inland), ("compressor", "regulator"), strict=False):
+        for index, kind in zip(
+            random.permutation(inland), ("compressor", "regulator"), strict=False
+        ):
             arcs[index] = replace(arcs[index], kind=kind, resistance=0.0)
 
     low, high = random.uniform(35, 45, exits).round(1), random.uniform(62, 72, exits).round(1)
@@ -112,7 +114,9 @@ def _demand(law: str, nodes: tuple[str, ...], mean: Floats, random: np.random.Ge
     covariance = relative * np.outer(mean, mean)
     if law == "truncated":
         deviations = np.sqrt(2 * np.log(len(mean) + 1)) * random.uniform(0.8, 1.1, len(mean))
-        return TruncatedGaussian(nodes, mean, covariance, 0 * mean, mean * (1 + deviations * spread))
+        return TruncatedGaussian(
+            nodes, mean, covariance, 0 * mean, mean * (1 + deviations * spread)
+        )
     if law == "student":
         return Student(nodes, mean, covariance, float(random.integers(4, 12)))
     if law == "lognormal":

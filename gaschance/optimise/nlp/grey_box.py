@@ -86,7 +86,9 @@ class GreyBox:
             (self.model.get_equality_constraint_scaling_factors(), self._equalities),
             (self.model.get_output_constraint_scaling_factors(), len(self.outputs)),
         )
-        return [f for given, count in proposals for f in ([1.0] * count if given is None else given)]
+        return [
+            f for given, count in proposals for f in ([1.0] * count if given is None else given)
+        ]
 
     def settle(self, x: Floats, multipliers: Floats) -> None:
         """Leave the model at the solution, as its owner expects."""
@@ -126,7 +128,9 @@ class GreyBox:
         parts = [getattr(self.model, f"evaluate_hessian_{kind}")() for kind in self._kinds]
         if self.has_objective:
             parts.append(self.model.evaluate_hessian_objective() * objective_factor)
-        parts = [part.tocoo() if sparse.issparse(part) else sparse.coo_matrix(part) for part in parts]
+        parts = [
+            part.tocoo() if sparse.issparse(part) else sparse.coo_matrix(part) for part in parts
+        ]
         if any(np.any(part.row < part.col) for part in parts):
             raise InputError(
                 f"the grey box {self.block.name} returns a Hessian with entries above the "

@@ -114,7 +114,10 @@ def run_ipopt(
         raise InputError(f"IPOPT cannot run with the options {dict(controls.options)}. Check them.")
     status = callbacks.reason or _STATUSES.get(info["status"], "failed")
     message = info["status_msg"].decode() if isinstance(info["status_msg"], bytes) else ""
-    duals = [info[key] * size for key, size in zip(("mult_g", "mult_x_L", "mult_x_U"), sizes, strict=True)]
+    duals = [
+        info[key] * size
+        for key, size in zip(("mult_g", "mult_x_L", "mult_x_U"), sizes, strict=True)
+    ]
     return Outcome(
         status,
         status.replace("_", " ") if callbacks.reason else message or info["status_msg"],
@@ -251,7 +254,7 @@ def _set_options(problem: Any, own: dict[str, Any], controls: Controls) -> None:
         left = max(int(given.pop("max_iter")) - controls.iterations, 0)
         own["max_iter"] = min(own.get("max_iter", left), left)
     for name, value in own.items():
-        problem.add_option(name, value)
+        problem.add_option(name, float(value) if isinstance(value, float) else value)  # not NumPy's
     if not given:
         return
     with capture_output(io.StringIO(), capture_fd=True):  # IPOPT prints each refusal
@@ -271,7 +274,9 @@ def _accepts(problem: Any, name: str, value: Any) -> bool:
     else:
         with suppress(TypeError, ValueError, OverflowError):
             number = float(value)
-            forms = [int(number), number] if number.is_integer() and abs(number) < 2**31 else [number]
+            forms = (
+                [int(number), number] if number.is_integer() and abs(number) < 2**31 else [number]
+            )
         if not isinstance(value, Integral | Real):
             forms.append(str(value))
     for form in forms:

@@ -114,7 +114,9 @@ class Program:
         # A fixed variable is a column only where a grey box holds it.
         rows = [(v.value,) * 3 if v.fixed else (*v.bounds, v.value) for v in self.variables]
         table = np.array(rows, dtype=float).reshape(-1, 3)
-        self.lower, self.upper, self.start = np.where(np.isnan(table), [-np.inf, np.inf, 0], table).T
+        self.lower, self.upper, self.start = np.where(
+            np.isnan(table), [-np.inf, np.inf, 0], table
+        ).T
         for column in np.flatnonzero(self.lower > self.upper):
             self.contradiction = f"the bounds of {self.variables[column].name} cross"
 

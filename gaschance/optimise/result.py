@@ -1,0 +1,177 @@
+"""The answer of `maximize_capacity`. Every solver gives the same fields."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from gaschance import display
+from gaschance.describe import Case
+from gaschance.display import amount
+from gaschance.estimate.backtest import Backtest
+from gaschance.estimate.bottleneck import Bottleneck
+from gaschance.estimate.simulation import Simulation
+from gaschance.optimise.problem import Step
+from gaschance.version import __version__
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """An allocation with its checks. Use it only if `status` is "optimal"; else read `message`.
+
+    Attributes
+    ----------
+    status
+        "optimal": the solver converged, and simulation confirms the level to `tolerance`.
+        Otherwise "infeasible", "unbounded", "inaccurate" (a check failed), "iteration_limit",
+        "time_limit", "stalled" or "failed".
+    capacity, objective
+        The extra capacity by exit id, in the case's flow unit, and its weighted sum.
+    probability, standard_error
+        The spheric-radial estimate, on the `samples` rays that the allocation was chosen with.
+    validation
+        Plain simulation on an independent sample. It also gives the `bottlenecks`.
+    lower_bound
+        With `confidence`, the one-sided bound on the true probability from `validation`.
+    shadow_price
+        The change of the objective per unit of the level.
+    is_global
+        Whether the optimum is proven global. False means unproven.
+    backtest, box_probability
+        Where the case has a history, or a truncated law.
+    starts, trace
+        The objective reached from each start (NaN where it failed), and every iterate.
+    """
+
+    status: str
+    message: str
+    case: Case
+    level: float
+    solver: str
+    capacity: dict[str, float]
+    objective: float
+    probability: float
+    standard_error: float
+    validation: Simulation
+    shadow_price: float | None
+    is_global: bool
+    backtest: Backtest | None
+    box_probability: float | None
+    box_standard_error: float | None
+    confidence: float | None
+    lower_bound: float | None
+    starts: tuple[float, ...]
+    trace: tuple[Step, ...]
+    evaluations: int
+    seconds: float
+    samples: int
+    seed: int
+    tolerance: float
+    settings: dict[str, Any]
+    """The arguments that repeat this solve."""
+
+    @property
+    def total_capacity(self) -> float:
+        """The sum of `capacity`."""
+        return math.fsum(self.capacity.values())
+
+    @property
+    def iterations(self) -> int:
+        """Over all starts and samples."""
+        return len(self.trace)
+
+    @property
+    def bottlenecks(self) -> tuple[Bottleneck, ...]:
+        """The node pairs and limits that fail at this allocation, worst first."""
+        return self.validation.bottlenecks
+
+    @property
+    def spread(self) -> float:
+        """The best objective of all starts less the worst."""
+        reached = [objective for objective in self.starts if not math.isnan(objective)]
+        return max(reached) - min(reached) if reached else 0.0
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to doubt the allocation although it is optimal for the model."""
+        if self.status == "optimal" and self.backtest and self.backtest.contradicts(self.level):
+            return (
+                f"the backtest contradicts the level {self.level:g}: {self.backtest}. The demand "
+                "law fits these days poorly. Try another law, or a higher level.",
+            )
+        return ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON, without the case and the trace."""
+        names = (
+            "status message level objective total_capacity capacity probability standard_error "
+            "shadow_price is_global solver iterations evaluations seconds samples seed tolerance"
+        )
+        fields = {name: getattr(self, name) for name in names.split()}
+        check = self.validation
+        fields["validation"] = {
+            "probability": check.probability,
+            "standard_error": check.standard_error,
+            "samples": check.samples,
+        }
+        if self.confidence is not None:
+            fields["validation"] |= {"confidence": self.confidence, "lower_bound": self.lower_bound}
+        if self.backtest is not None:
+            fields["backtest"] = asdict(self.backtest)
+        if self.box_probability is not None:
+            fields["box_probability"] = self.box_probability
+            fields["box_standard_error"] = self.box_standard_error
+        if len(self.starts) > 1:
+            fields["starts"] = [None if math.isnan(value) else value for value in self.starts]
+            fields["spread"] = self.spread
+        return fields | {
+            "bottlenecks": [asdict(bottleneck) for bottleneck in self.bottlenecks[:10]],
+            "warnings": list(self.warnings),
+            "case": self.case.name,
+            "flow_unit": self.case.flow_unit,
+            "version": __version__,
+        }
+
+    def summary(self) -> tuple[str, list[tuple[str, str]]]:
+        """A title, and a label and text for each figure."""
+        unit, optimal = self.case.flow_unit, self.status == "optimal"
+        rows = [] if optimal else [("why", self.message)]
+        if self.status not in ("infeasible", "unbounded"):
+            selling = sum(value > 0 for value in self.capacity.values())
+            total = (
+                f"{amount(self.total_capacity)} {unit} at {selling} of {len(self.capacity)} exits"
+            )
+            rows.append(("extra capacity" if optimal else "last iterate", total))
+            if self.objective != self.total_capacity and (self.case.weights != 1).any():
+                rows.append(("weighted sum", amount(self.objective)))
+        estimate = f"{self.probability:.5f} ± {self.standard_error:.5f} ({self.samples:,} rays)"
+        rows += [("probability", estimate), ("simulated", str(self.validation))]
+        if self.lower_bound is not None:
+            rows.append(
+                ("at least", f"{self.lower_bound:.5f}, with confidence {self.confidence:g}")
+            )
+        if self.backtest is not None:
+            rows.append(("backtest", str(self.backtest)))
+        if self.box_probability is not None:
+            box = f"{self.box_probability:.4f} ± {self.box_standard_error:.4f}"
+            rows.append(("box probability", box))
+        if optimal:
+            rows.append(("optimum", self._optimum()))
+            if self.shadow_price:
+                price = amount(-self.shadow_price / 100, 4)
+                rows.append(("price of the level", f"{price} of the objective for each 0.01"))
+        effort = f"{self.solver}, {self.iterations} iterations, {self.seconds:.2f} s"
+        rows += [("solver", effort), *(("warning", text) for text in self.warnings)]
+        return f"{self.case.name} at level {self.level:g}: {self.status}", rows
+
+    def _optimum(self) -> str:
+        kind = "global" if self.is_global else "local (not proven global)"
+        if len(self.starts) == 1:
+            return kind
+        reached = sum(not math.isnan(value) for value in self.starts)
+        return f"{kind}; {reached} of {len(self.starts)} starts within {amount(self.spread, 3)}"
+
+    def __repr__(self) -> str:
+        return display.as_text(*self.summary())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(*self.summary())

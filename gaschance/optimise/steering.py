@@ -1,0 +1,216 @@
+"""Solving a program with chance constraints: step on guides, calibrate them, check the answer."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gaschance.describe.values import Floats
+from gaschance.optimise.block import ChanceConstraintData
+from gaschance.optimise.chance_model import ChanceModel
+from gaschance.optimise.nlp.grey_box import GreyBox
+from gaschance.optimise.nlp.ipopt import Controls, Outcome, run_ipopt
+from gaschance.optimise.nlp.program import Program
+from gaschance.optimise.scaling import scaling_at, variable_sizes
+from gaschance.optimise.surplus import ATTEMPTS, Guide, Surplus
+from gaschance.optimise.verdict import CALIBRATIONS, ROUNDS, Verdict, is_calibrated, judge
+
+_FLOOR = -0.3  # on the surplus of a trial point
+_ITERATIONS = (80, 150, 300, 1000)  # for each attempt
+_FINAL = ("optimal", "unbounded", "time_limit", "stopped", "interrupted")
+
+
+@dataclass(frozen=True)
+class _Chance:
+    block: ChanceConstraintData
+    box: GreyBox
+    model: ChanceModel
+
+    def at(self, x: Floats) -> tuple[Floats, float]:
+        return self.model.unscaled(x[self.box.inputs])
+
+
+class Steering:
+    """One solve. With `trust_start`, IPOPT stays near the start instead of centring first."""
+
+    def __init__(self, program: Program, controls: Controls, trust_start: bool = False) -> None:
+        self.program, self.controls, self.trust_start = program, controls, trust_start
+        self.chances = [
+            _Chance(box.block.parent_block(), box, box.model)
+            for box in program.boxes
+            if isinstance(box.block.parent_block(), ChanceConstraintData)
+        ]
+        self.evaluations = 0
+        self._attempt = 0
+        self._floors: tuple[bytes, list[float]] = (b"", [])
+
+    def solve(self, previous: Outcome | None, check: bool, refine: bool) -> Outcome:
+        """Solve, warm from `previous` if there is one. A failed `check` is never "optimal"."""
+        program = self.program
+        if program.contradiction:
+            return Outcome("infeasible", program.contradiction, program.start)
+        if not len(program.start):
+            return Outcome("optimal", "there is nothing to choose", program.start)
+        try:
+            if not self.chances:
+                program.find_patterns(
+                    self._inside(program.start, 1e-2, np.ones(len(program.start)))
+                )
+                outcome = run_ipopt(program, program.start, self.controls)
+            else:
+                self._prepare()
+                outcome = self._checked(previous, refine) if check else self._converge(previous)
+        finally:
+            for chance in self.chances:
+                chance.model.surplus = Surplus(chance.model.function)
+                chance.model.is_solved = False
+        return replace(outcome, iterations=self.controls.iterations)
+
+    def _prepare(self) -> None:
+        program, x = self.program, self.program.start.copy()
+        for chance in self.chances:
+            x[chance.box.inputs] = chance.block.input_values()
+            chance.block.check_fixed_inputs()
+            chance.model.surplus = chance.model.guide
+        sizes = variable_sizes(program, [chance.block for chance in self.chances])
+        # IPOPT pushes each variable off its bounds; many small pushes must not add up to a failure.
+        self._push = min(1e-2, 0.03 / max(len(chance.box.inputs) for chance in self.chances))
+        self._start = self._consistent(x)
+        inside = self._inside(self._start, self._push, np.nan_to_num(sizes, nan=1.0))
+        program.find_patterns(self._start if len(program.boxes) == len(self.chances) else inside)
+        self._sizes, self._scaling = sizes, scaling_at(program, sizes, inside)
+
+    def _checked(self, previous: Outcome | None, refine: bool) -> Outcome:
+        for stream in range(ROUNDS):
+            outcome = previous = self._converge(previous)
+            if outcome.status != "optimal":
+                return outcome
+            may_refine = refine and stream < ROUNDS - 1
+            verdicts = [(c, self._judge(c, outcome.x, stream, may_refine)) for c in self.chances]
+            for chance, verdict in verdicts:
+                if verdict.sharper is not None:
+                    chance.model.use(verdict.sharper, self._attempt)
+                    chance.model.guide.calibrate(chance.at(outcome.x)[0])
+            if not any(verdict.sharper for _, verdict in verdicts):
+                break
+        doubts = [
+            f"{c.block.name}: {verdict.objection}" for c, verdict in verdicts if verdict.objection
+        ]
+        return (
+            replace(outcome, status="inaccurate", message="; ".join(doubts)) if doubts else outcome
+        )
+
+    def _judge(self, chance: _Chance, x: Floats, stream: int, refine: bool) -> Verdict:
+        point, level = chance.at(x)
+        block, function = chance.block, chance.model.function
+        return judge(
+            function,
+            point,
+            level if block.is_enforced else None,
+            block.tolerance_at(level),
+            lambda: block.check(point, level, stream),
+            refine,
+        )
+
+    def _converge(self, previous: Outcome | None) -> Outcome:
+        """An optimum on the precise samples. Each failed attempt makes way for smoother guides."""
+        outcome = previous and self._calibrated(self._run(previous, 1e-4, 1e-3))
+        start = self._start
+        while outcome is None or not self._is_final(outcome):
+            if outcome is not None and previous is None:
+                if self._attempt == ATTEMPTS - 1:
+                    break
+                self._attempt += 1
+                for chance in self.chances:
+                    self.evaluations += chance.model.guide.function.evaluations
+                    chance.model.guide = Guide(chance.model.function, self._attempt)
+                goes_on = outcome.status in ("iteration_limit", "acceptable") and self._is_guarded
+                start = outcome.x if goes_on else self._start
+            barrier = 1e-3 if self.trust_start else 0.1
+            outcome, previous = self._calibrated(self._run(start, 1e-4, barrier)), None
+        return outcome
+
+    def _calibrated(self, outcome: Outcome) -> Outcome:
+        """Solve again, to full accuracy, until the guides agree with the precise samples."""
+        for done in range(CALIBRATIONS + 1):
+            if outcome.status != "optimal":
+                return outcome
+            gaps = [
+                chance.model.guide.calibrate(point) / chance.block.tolerance_at(level)
+                for chance in self.chances
+                for point, level in [chance.at(outcome.x)]
+            ]
+            if done and is_calibrated(max(gaps), done):
+                return outcome
+            if not done:  # an objective such as a logarithm is far steeper at the start
+                self._scaling = scaling_at(self.program, self._sizes, outcome.x)
+            outcome = self._run(outcome, 1e-7, 1e-7 if done else 1e-5)
+        return replace(outcome, status="stalled", message="the small and the full sample disagree")
+
+    def _run(self, start: Floats | Outcome, tolerance: float, barrier: float) -> Outcome:
+        defaults: dict[str, Any] = {
+            "tol": tolerance,
+            "mu_init": barrier,
+            "max_iter": _ITERATIONS[self._attempt] * (1 if self._is_newton else 4),
+            "bound_push": self._push,
+            "bound_relax_factor": 1e-10,
+            "nlp_scaling_method": "none",
+            "acceptable_iter": 0,
+        }
+        if not self._is_newton:  # without second derivatives, the last digits take very long
+            defaults |= {"tol": max(tolerance, 1e-5), "limited_memory_max_history": 30}
+        for chance in self.chances:
+            chance.model.surplus = chance.model.guide
+        self._floors = (b"", [])
+        return run_ipopt(
+            self.program,
+            start.x if isinstance(start, Outcome) else self._consistent(start),
+            self.controls,
+            defaults=defaults,
+            scaling=self._scaling,
+            multipliers=start.multipliers if isinstance(start, Outcome) else None,
+            admits=self._admits if self._is_guarded else None,
+        )
+
+    @property
+    def _is_guarded(self) -> bool:
+        """The last attempt refuses nothing: a model may have to get worse before it gets better."""
+        return self._attempt < ATTEMPTS - 1
+
+    @property
+    def _is_newton(self) -> bool:
+        asked = self.controls.options.get("hessian_approximation") == "limited-memory"
+        return self.program.has_hessian and not asked
+
+    def _is_final(self, outcome: Outcome) -> bool:
+        limit = float(self.controls.options.get("max_iter", np.inf))
+        is_confirmed = outcome.status == "infeasible" and self._attempt > 0
+        return outcome.status in _FINAL or is_confirmed or self.controls.iterations >= limit
+
+    def _admits(self, current: Floats, trial: Floats) -> bool:
+        """Refuse steps far past the level: beyond it the probability is flat, and shows no way."""
+        enforced = [chance for chance in self.chances if chance.block.is_enforced]
+        if self._floors[0] != current.tobytes():
+            now = [chance.model.guide(*chance.at(current))[0].value for chance in enforced]
+            floors = [min(_FLOOR, s - 1e-9) if s > 2 * _FLOOR else s - 1 for s in now]
+            self._floors = (current.tobytes(), floors)
+        return all(
+            chance.model.guide(*chance.at(trial))[0].value >= floor
+            for chance, floor in zip(enforced, self._floors[1], strict=True)
+        )
+
+    def _consistent(self, x: Floats) -> Floats:
+        """`x` with the outputs that its inputs give."""
+        x = x.copy()
+        for chance in self.chances:
+            chance.box.forget()
+            x[chance.box.outputs] += chance.box.values(x)
+            column = self.program.columns.get(id(chance.block.outcome))
+            if column is not None:
+                x[column] = x[chance.box.outputs[1]]
+        return x
+
+    def _inside(self, x: Floats, push: float, sizes: Floats) -> Floats:
+        low, high = self.program.lower, self.program.upper
+        gap = np.minimum(push * sizes, push * (high - low))
+        return np.clip(x, low + gap, high - gap)
