@@ -25,8 +25,11 @@ class Points:
         )
         self._engine = qmc.Sobol(self._quasi, seed=scramble) if self._quasi else None
 
-    def take(self, count: int) -> tuple[Floats, Floats]:
-        """The next `count` points, and the factor by which the law stretches each."""
+    def take(self, count: int, mirrored: bool = False) -> tuple[Floats, Floats]:
+        """The next `count` points, and the factor by which the law stretches each.
+
+        If `mirrored`, the second half negates the pseudo-random coordinates of the first.
+        """
         normal = np.empty((count, self._dimension + self._mixing))
         if self._engine is not None:
             # SciPy warns of counts that are no power of 2, but only on the first draw. Filtering
@@ -34,8 +37,9 @@ class Points:
             head = 1 if self._engine.num_generated == 0 else 0
             uniform = np.concatenate([self._engine.random(n) for n in (head, count - head) if n])
             normal[:, : self._quasi] = special.ndtri(uniform + 2.0**-31)
-        shape = (count, normal.shape[1] - self._quasi)
-        normal[:, self._quasi :] = self._random.standard_normal(shape)
+        fresh, rest = (count + 1) // 2 if mirrored else count, normal[:, self._quasi :]
+        rest[:fresh] = self._random.standard_normal((fresh, rest.shape[1]))
+        np.negative(rest[: count - fresh], out=rest[fresh:])
         if not self._mixing:
             return normal, np.ones(count)
         return normal[:, 1:], self._part.stretch(special.ndtr(normal[:, 0]))

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from gaschance.describe import Case, values
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError
@@ -44,7 +46,22 @@ def prepared(
     guess = forecast(inputs, inputs.nominal, usual)
     size = DEFAULT_SAMPLES if samples is None else samples
     function = ProbabilityFunction(case, size, seed, directions=directions, around=guess, **planned)
-    return sharpened(function, guess, tolerance) if samples is None else function
+    if samples is not None:
+        return function
+    return sharpened(function, _at_level(function, guess, usual), tolerance, aim=False)
+
+
+def _at_level(function: ProbabilityFunction, point: Floats, level: float) -> Floats:
+    """`point` with its capacities scaled to about `level`, where the error is to be judged."""
+    is_capacity = np.arange(len(point)) < function.inputs.exit_count
+    low, high = 0.0, 2.0
+    for _ in range(7):
+        scaled = np.where(is_capacity, (low + high) / 2, 1.0) * point
+        excess = function.smoothed(scaled).value - level
+        if abs(excess) < 0.15 * (1 - level):
+            break
+        low, high = ((low + high) / 2, high) if excess > 0 else (low, (low + high) / 2)
+    return scaled
 
 
 def sharpened(
@@ -54,22 +71,23 @@ def sharpened(
     *,
     leeway: float = 1.0,
     least_growth: int = 1,
+    aim: bool = True,
 ) -> ProbabilityFunction:
     """A function that is good to `tolerance` at `point`: `function` itself, if it already is.
 
     The standard error may take about a quarter of the tolerance, and smoothing a sixth. Nothing
-    changes unless one of them is `leeway` times that.
+    changes unless one of them is `leeway` times that. With `aim`, new rays are turned to `point`.
     """
     smoothed = function.smoothed(point)
     noise = smoothed.standard_error / (0.28 * tolerance)
     bias = (smoothed.exact - smoothed.value) / (tolerance / 6)
-    # Errors fall at least as the square root of the sample size, and the bias as the width.
-    growth = max(least_growth, 2 ** math.ceil(2 * math.log2(noise)) if noise > leeway else 1)
+    # Errors fall a little faster than the square root of the sample size; the bias as the width.
+    growth = max(least_growth, 2 ** math.ceil(1.7 * math.log2(noise) - 0.3) if noise > leeway else 1)
     samples = max(function.samples, min(function.samples * growth, most_rays(function.inputs)))
     smoothing = function.smoothing
     if bias > leeway:
         smoothing = min(smoothing, max(_NARROWEST_SMOOTHING, smoothing / max(2, bias)))
     if (samples, smoothing) == (function.samples, function.smoothing):
         return function
-    around = point if samples > function.samples else None
+    around = point if aim and samples > function.samples else None
     return function.variant(samples=samples, smoothing=smoothing, around=around)

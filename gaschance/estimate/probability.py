@@ -17,7 +17,7 @@ from gaschance.estimate.forecast import forecast
 from gaschance.estimate.inputs import Inputs
 from gaschance.estimate.kernel.integrate import Sums, integrate
 from gaschance.estimate.machine import in_threads
-from gaschance.estimate.rays import REPLICATES, sample_rays
+from gaschance.estimate.rays import Rays, sample_rays
 
 DEFAULT_SAMPLES = 8192
 DEFAULT_SMOOTHING = 0.03
@@ -56,8 +56,8 @@ class ProbabilityFunction:
     Parameters
     ----------
     samples
-        The number of rays, rounded up to fill 8 independent replicates. Their spread gives the
-        standard errors. Powers of 2 work best.
+        The number of rays, rounded up to fill 8 independent replicates, or 16 for a truncated law.
+        Their spread gives the standard errors. Powers of 2 work best.
     seed
         The same seed gives the same numbers, at any number of threads.
     directions
@@ -102,6 +102,7 @@ class ProbabilityFunction:
         )
         self.evaluations = 0
         self._weights = np.array([part.weight for part in case.demand.parts])
+        self._drawn: dict[tuple[int, int], Rays] = {}  # shared with variants that aim alike
         self._sample(samples, values.whole_number(radial, "radial", 1))
 
     def variant(
@@ -116,7 +117,8 @@ class ProbabilityFunction:
         other = copy.copy(self)
         other.evaluations = 0
         other.smoothing = self.smoothing if smoothing is None else smoothing
-        other.around = self.around if around is None else around
+        if around is not None:
+            other.around, other._drawn = around, {}
         wanted = (samples or self.samples, radial or self.radial)
         if around is not None or wanted != (self.samples, self.radial):
             other._sample(*wanted)
@@ -163,7 +165,7 @@ class ProbabilityFunction:
         if last and last[0] == key and (last[1].hessian is not None or not with_hessian):
             return last[1]
         sums = self._integrate(self.inputs.table(point), self.smoothing, with_hessian)
-        weights = np.tile(self._weights / self.rays.totals.sum(axis=0), REPLICATES)
+        weights = np.tile(self._weights / self.rays.totals.sum(axis=0), len(self.rays.totals))
         exact, value, columns, half = (
             sum(weight * term for weight, term in zip(weights, terms, strict=True))
             for terms in zip(*sums, strict=True)
@@ -183,7 +185,8 @@ class ProbabilityFunction:
     @property
     def box_standard_error(self) -> float:
         """The standard error of `box_probability`."""
-        return float((self.rays.box_shares @ self._weights).std(ddof=1) / math.sqrt(REPLICATES))
+        shares = self.rays.box_shares @ self._weights
+        return float(shares.std(ddof=1) / math.sqrt(len(shares)))
 
     def point(self, x: Capacity) -> Floats:
         """`x` as a checked array of all inputs. A dictionary leaves the network as it is."""
@@ -217,7 +220,9 @@ class ProbabilityFunction:
         inputs = self.inputs
         unsold = np.where(np.arange(len(inputs)) < inputs.exit_count, 0.0, self.around)
         tables = [inputs.table(self.around), inputs.table(unsold)]
-        self.rays = sample_rays(inputs, tables, samples, self.seed, self.directions, radial)
+        rays = self._drawn.get((samples, radial))
+        self.rays = rays or sample_rays(inputs, tables, samples, self.seed, self.directions, radial)
+        self._drawn[samples, radial] = self.rays
         self.samples, self.radial = self.rays.count, radial
         self._last: tuple[tuple[bytes, float], Smoothed] | None = None
 
@@ -228,7 +233,7 @@ class ProbabilityFunction:
         masses = rows.reshape(len(rows), *totals.shape)
         ratios = masses.sum(axis=1) / totals.sum(axis=0)
         residuals = (masses - ratios[:, None] * totals) / totals.mean(axis=0)
-        error = (residuals * self._weights).sum(axis=2).std(axis=1, ddof=1) / math.sqrt(REPLICATES)
+        error = (residuals * self._weights).sum(axis=2).std(axis=1, ddof=1) / math.sqrt(len(totals))
         return (ratios * self._weights).sum(axis=1), error
 
     def _integrate(self, table: np.ndarray, width: float, with_hessian: bool) -> list[Sums]:

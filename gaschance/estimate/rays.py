@@ -13,13 +13,14 @@ from gaschance.describe.values import Floats
 from gaschance.errors import InputError, suggestion
 from gaschance.estimate.inputs import Inputs
 from gaschance.estimate.kernel.integrate import Bundle
-from gaschance.estimate.machine import in_threads, serial_algebra
+from gaschance.estimate.machine import compiled, in_threads, serial_algebra
 from gaschance.estimate.points import RAYS, Points
 from gaschance.estimate.rotation import rotated_factor
 from gaschance.estimate.simulation import check_box
 
 DIRECTIONS = ("rotated", "sobol", "random")
-REPLICATES = 8
+_REPLICATES = 8
+_BOXED_REPLICATES = 16  # a box spoils most of Sobol's gain, so its error may as well be known better
 _TAIL = 1e-9  # the radial mass left out at each end; it counts as the rest does
 _ROTATED_SOBOL_COORDINATES = 64
 _LEAST_EFFECTIVE_RAYS = 200
@@ -58,7 +59,8 @@ def sample_rays(
     parts = inputs.case.demand.parts
     radial = radial if directions == "rotated" else limits.RANDOM_LOADS
     per_row = 2 if radial == 1 else 1
-    rows = math.ceil(samples / (per_row * REPLICATES * len(parts)))
+    replicates = _BOXED_REPLICATES if all(part.box for part in parts) else _REPLICATES
+    rows = math.ceil(samples / (per_row * replicates * len(parts)))
     if samples > most_rays(inputs):
         raise InputError(
             f"{samples:,} rays on {len(inputs.tree):,} nodes would pass the limit of "
@@ -77,8 +79,8 @@ def sample_rays(
             else part.factor
             for part in parts
         ]
-        drawn = in_threads(sample, [(r, i) for r in range(REPLICATES) for i in range(len(parts))])
-    masses = np.array([mass for _, mass, _ in drawn]).reshape(REPLICATES, len(parts), rows)
+        drawn = in_threads(sample, [(r, i) for r in range(replicates) for i in range(len(parts))])
+    masses = np.array([mass for _, mass, _ in drawn]).reshape(replicates, len(parts), rows)
     shares = masses.mean(axis=2) / np.array([whole for _, _, whole in drawn[: len(parts)]])
     for index, part in enumerate(parts):
         if part.box is not None:
@@ -125,7 +127,7 @@ def _bundle(
     origins = part.center + stretch[:, None] * (normal @ factor[:, dimension:].T)
     windows = np.tile(window, (rows, 1))
     if part.box is not None:
-        windows = _within_box(windows, origins, steps, *part.box)
+        _clip_to_box(windows, origins, np.ascontiguousarray(steps), *part.box)
     masses = _mass(windows, dimension)
     bundle = Bundle(
         _by_position(inputs, origins, part.logarithmic, -np.inf),
@@ -146,18 +148,22 @@ def _by_position(inputs: Inputs, loads: Floats, logarithmic: bool, no_load: floa
     return placed
 
 
-def _within_box(
+@compiled
+def _clip_to_box(
     windows: Floats, origins: Floats, steps: Floats, lower: Floats, upper: Floats
-) -> Floats:
-    """The part of each window inside the box: the extra inequalities of (30), solved once."""
-    moving = steps != 0
-    divisor = np.where(moving, steps, 1.0)
-    below, above = (lower - origins) / divisor, (upper - origins) / divisor
-    enters, leaves = np.minimum(below, above), np.maximum(below, above)
-    missed = (~moving & ((enters > 0) | (leaves < 0))).any(axis=1)
-    start = np.maximum(windows[:, 0], np.where(moving, enters, -np.inf).max(axis=1))
-    stop = np.minimum(windows[:, 1], np.where(moving, leaves, np.inf).min(axis=1))
-    return np.where((missed | (stop <= start))[:, None], 0.0, np.column_stack([start, stop]))
+) -> None:
+    """Keep the part of each window inside the box: the extra inequalities of (30), solved once."""
+    for row in range(len(windows)):
+        start, stop = windows[row, 0], windows[row, 1]
+        for load in range(len(lower)):
+            step = steps[min(row, len(steps) - 1), load]
+            below, above = lower[load] - origins[row, load], upper[load] - origins[row, load]
+            if step != 0:
+                a, b = below / step, above / step
+                start, stop = max(start, min(a, b)), min(stop, max(a, b))
+            elif below > 0 or above < 0:
+                stop = -np.inf
+        windows[row, 0], windows[row, 1] = (start, stop) if start < stop else (0.0, 0.0)
 
 
 def _mass(radii: Floats, dimension: int) -> Floats:

@@ -101,7 +101,7 @@ def draw_loads(demand: Demand, count: int, *, seed: int = 0) -> Floats:
         points = Points(part, part.factor.shape[1], 0, (seed, index))
         missing, drawn, kept = np.flatnonzero(chosen == index), 0, 0
         while len(missing):
-            batch = _scenarios(part, part.factor, points, 4096)
+            batch = _scenarios(part, part.factor, *points.take(4096))
             drawn, kept = drawn + 4096, kept + len(batch)
             check_box(kept / drawn, kept, 1)
             loads[missing[: len(batch)]] = batch[: len(missing)]
@@ -137,7 +137,7 @@ class _Tally:
     def draw_up_to(self, count: int, table: np.ndarray, positions: values.Integers) -> None:
         while self.drawn < count:
             size = min(count - self.drawn, max(256, _BATCH_NUMBERS // len(positions)))
-            loads = _scenarios(self.part, self.factor, self.points, size)
+            loads = _scenarios(self.part, self.factor, *self.points.take(size, mirrored=True))
             worst = worst_failures(table, positions, loads) - NONE
             codes, counts = np.unique(worst[:, 0] << 32 | worst[:, 1], return_counts=True)
             for code, times in zip(codes.tolist(), counts.tolist(), strict=True):
@@ -146,8 +146,7 @@ class _Tally:
             self.drawn, self.kept = self.drawn + size, self.kept + len(loads)
 
 
-def _scenarios(part: Part, factor: Floats, points: Points, count: int) -> Floats:
-    normal, stretch = points.take(count)
+def _scenarios(part: Part, factor: Floats, normal: Floats, stretch: Floats) -> Floats:
     loads = normal @ factor.T
     if np.isfinite(part.dof):
         loads *= stretch[:, None]

@@ -6,6 +6,7 @@ import numpy as np
 
 from gaschance.describe.values import Floats
 from gaschance.errors import listing
+from gaschance.estimate.probability import DEFAULT_SAMPLES
 from gaschance.estimate.simulation import simulate
 from gaschance.estimate.tree import OPEN
 from gaschance.optimise.problem import Log, Problem, Proposal
@@ -17,7 +18,9 @@ _ROOM_TO_IMPROVE = 0.005
 def obstacle(problem: Problem) -> Proposal | None:
     """Why no solver need be tried, if that is so."""
     case, function, nothing = problem.case, problem.function, 0 * problem.start
-    at_zero = function.estimate()
+    at_zero = function.variant(samples=min(function.samples, DEFAULT_SAMPLES)).estimate()
+    if at_zero.probability - 8 * at_zero.standard_error < problem.level:
+        at_zero = function.estimate()
     if at_zero.probability < problem.level:
         check = simulate(case, seed=function.seed)
         causes = "; ".join(str(bottleneck) for bottleneck in check.bottlenecks[:3])

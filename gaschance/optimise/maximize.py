@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from gaschance import limits
 from gaschance.describe import Case, values
 from gaschance.describe.case import Capacity
 from gaschance.describe.values import Floats
@@ -17,6 +18,7 @@ from gaschance.errors import InputError, InputWarning
 from gaschance.estimate.backtest import backtest
 from gaschance.estimate.feasibility import headroom
 from gaschance.estimate.precision import prepared, tolerance_for
+from gaschance.estimate.simulation import simulate
 from gaschance.optimise import diagnosis
 from gaschance.optimise.convexity import is_convex
 from gaschance.optimise.problem import Log, Problem, Step
@@ -24,7 +26,7 @@ from gaschance.optimise.result import Result
 from gaschance.optimise.search import Answer, confirm, propose, unsolved
 from gaschance.optimise.solvers import find_solver
 from gaschance.optimise.terms import Terms
-from gaschance.optimise.verdict import ROUNDS, check_point
+from gaschance.optimise.verdict import ROUNDS
 
 _CONFIDENCE_TRIES = 5
 
@@ -128,7 +130,11 @@ def _with_confidence(
         problem, x = answer.problem, answer.proposal.capacity
         if answer.proposal.status != "optimal":
             return answer
-        fresh = check_point(problem.function, x, problem.tolerance, ROUNDS + tried)
+        # The size is fixed beforehand: stopping when the error looks small would flatter it.
+        drawn = answer.check.samples / problem.function.box_probability
+        size = min(2 ** round(math.log2(drawn)), limits.SAMPLES)
+        seed, stream = problem.function.seed, ROUNDS + tried
+        fresh = simulate(problem.case, x, samples=size, seed=seed, stream=stream)
         shortfall = level - fresh.lower_bound(1 - (1 - confidence) / 2**tried)
         if shortfall <= 0:
             return replace(answer, check=fresh)

@@ -51,7 +51,7 @@ def judge(
     refine: bool,
 ) -> Verdict:
     """Judge a `point` that was solved on `function`. With `refine`, propose a better sample."""
-    if refine and (sharper := sharpened(function, point, tolerance, leeway=1.6)) is not function:
+    if refine and (sharper := sharpened(function, point, tolerance, leeway=1.4)) is not function:
         return Verdict(sharper=sharper)
     objection = _objection(check(), function.smoothed(point).value, level, tolerance)
     if objection and refine:
