@@ -1,1 +1,1 @@
-"""Questions asked of a case or of a finished allocation."""
+"""Looking into a case or an allocation: the paper's theory, the posterior check, the fit."""

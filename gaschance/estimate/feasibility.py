@@ -32,15 +32,21 @@ def is_feasible(
     """
     tree = Tree(case.network)
     names = case.demand.nodes if nodes is None else nodes
-    rows = np.array(loads, dtype=float, order="C")
-    if rows.ndim not in (1, 2) or rows.shape[-1] != len(names) or not np.isfinite(rows).all():
-        raise InputError(
-            f"loads must be finite, with {len(names)} in each row, one for each demand node; "
-            f"got the shape {rows.shape}."
-        )
+    rows = load_rows(loads, len(names))
     table = tree.selling(case.capacity_vector(capacity))
     failed = worst_failures(table, tree.positions(names), np.atleast_2d(rows))
     return (failed.max(axis=1) == NONE).reshape(rows.shape[:-1])[()]
+
+
+def load_rows(loads: ArrayLike, count: int, dimensions: tuple[int, ...] = (1, 2)) -> Floats:
+    """`loads` as a checked vector, or rows of vectors, of `count` numbers."""
+    rows = np.array(loads, dtype=float, order="C")
+    if rows.ndim not in dimensions or rows.shape[-1] != count or not np.isfinite(rows).all():
+        raise InputError(
+            f"loads must be finite, with {count} in each row, one for each demand node; "
+            f"got the shape {rows.shape}."
+        )
+    return rows
 
 
 @compiled
@@ -89,6 +95,29 @@ def headroom(table: np.ndarray, flow: Floats, exits: Integers, most: Floats, kee
                 bad = trial
         room[index] = good
     return room
+
+
+@compiled
+def largest_factors(table: np.ndarray, flows: Floats) -> Floats:
+    """For each row of `flows`, the largest multiple of the capacity in `table` that is feasible.
+
+    It is 0 where not even 0 is, and infinite where nothing limits it.
+    """
+    factors, trial = np.zeros(len(flows)), table.copy()
+    bounds = np.empty((len(table), 2))
+    owners = np.empty((len(table), 2), dtype=np.int64)
+    for row in range(len(flows)):
+        good, bad, factor = 0.0, np.inf, 1.0
+        for _ in range(50):
+            for v in range(len(table)):
+                trial[v].extra = factor * table[v].extra
+            if max(_sweep(trial, flows[row], bounds, owners)) == NONE:
+                good = factor
+            else:
+                bad = factor
+            factor = 2 * good if bad == np.inf else (good + bad) / 2
+        factors[row] = np.inf if bad == np.inf else good
+    return factors
 
 
 @inner

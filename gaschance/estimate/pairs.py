@@ -32,9 +32,8 @@ def essential_pairs(tree: Tree, outward: Booleans) -> Constraints:
     stops_high, stops_low, resists, rises = tree.path_sums(np.column_stack(marks)).T
     rows = [np.empty((0, 3), dtype=np.int64)]
     for upper in np.flatnonzero(table["high"] < ceiling):
-        path = np.flatnonzero((np.arange(size) <= upper) & (upper < table["end"]))
         tops = np.zeros(size, dtype=np.int64)
-        for v in path:
+        for v in tree.path(upper):
             tops[v : table["end"][v]] = v
         top = tops[lowers]
         joined = (stops_high[upper] == stops_high[top]) & (stops_low[lowers] == stops_low[top])

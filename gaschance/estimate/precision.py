@@ -82,7 +82,9 @@ def sharpened(
     noise = smoothed.standard_error / (0.28 * tolerance)
     bias = (smoothed.exact - smoothed.value) / (tolerance / 6)
     # Errors fall a little faster than the square root of the sample size; the bias as the width.
-    growth = max(least_growth, 2 ** math.ceil(1.7 * math.log2(noise) - 0.3) if noise > leeway else 1)
+    growth = max(
+        least_growth, 2 ** math.ceil(1.7 * math.log2(noise) - 0.3) if noise > leeway else 1
+    )
     samples = max(function.samples, min(function.samples * growth, most_rays(function.inputs)))
     smoothing = function.smoothing
     if bias > leeway:

@@ -20,7 +20,9 @@ from gaschance.estimate.simulation import check_box
 
 DIRECTIONS = ("rotated", "sobol", "random")
 _REPLICATES = 8
-_BOXED_REPLICATES = 16  # a box spoils most of Sobol's gain, so its error may as well be known better
+_BOXED_REPLICATES = (
+    16  # a box spoils most of Sobol's gain, so its error may as well be known better
+)
 _TAIL = 1e-9  # the radial mass left out at each end; it counts as the rest does
 _ROTATED_SOBOL_COORDINATES = 64
 _LEAST_EFFECTIVE_RAYS = 200

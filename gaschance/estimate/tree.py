@@ -53,6 +53,10 @@ class Tree:
         """The position of each of the node ids."""
         return np.array([self.position[node] for node in nodes], dtype=np.int64)
 
+    def path(self, v: int) -> list[int]:
+        """The positions from the balancing entry down to `v`."""
+        return np.flatnonzero(self.table["end"][: v + 1] > v).tolist()
+
     def is_reversed(self, v: int) -> bool:
         """Whether the arc at `v` is written towards the balancing entry."""
         arc = self.arcs[v]

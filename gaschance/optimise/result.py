@@ -131,6 +131,27 @@ class Result:
             "version": __version__,
         }
 
+    def to_row(self) -> dict[str, Any]:
+        """The figures for a tidy table. `checked_probability` is that of `validation`."""
+        return {
+            "level": self.level,
+            "status": self.status,
+            "objective": self.objective,
+            "total_capacity": self.total_capacity,
+            "probability": self.probability,
+            "checked_probability": self.validation.probability,
+            "checked_standard_error": self.validation.standard_error,
+            "shadow_price": self.shadow_price,
+            "iterations": self.iterations,
+            "evaluations": self.evaluations,
+            "seconds": self.seconds,
+        }
+
+    def trace_columns(self) -> dict[str, list[float]]:
+        """The `trace` without its capacities, as one list for each field."""
+        names = ("iteration", "objective", "probability", "seconds")
+        return {name: [getattr(step, name) for step in self.trace] for name in names}
+
     def summary(self) -> tuple[str, list[tuple[str, str]]]:
         """A title, and a label and text for each figure."""
         unit, optimal = self.case.flow_unit, self.status == "optimal"

@@ -29,6 +29,7 @@ _FLAT = float(special.ndtri(_FLOOR))
 # Rays in one coordinate can graze a constraint between two branches, which leaves sharp bends.
 _GUIDES = ((0.2, None, 1), (0.3, 4, 2), (0.5, 12, 4), (0.5, None, 4))
 ATTEMPTS = len(_GUIDES)
+_SLOPE_GAP = 1e-3  # a slope that is 1% off counts like a probability that is 1e-5 off
 
 
 def probit(probability: Jet) -> Jet:
@@ -87,16 +88,21 @@ class Guide(Surplus):
         samples = min(samples, most_rays(precise.inputs))
         super().__init__(precise.variant(samples=samples, smoothing=smoothing, radial=radial))
         self.precise = precise
+        self._anchor: Floats | None = None
 
     def calibrate(self, point: Floats) -> float:
-        """Agree with `precise` at `point`. Returns by how much the probabilities differed."""
+        """Agree with `precise` at `point`. Returns by how much they differed, as a probability."""
         smoothed = self.precise.smoothed(point)
         wanted = probit(_extended(smoothed.value, smoothed.gradient, None))
         believed, score = self(point, 0.5)[1].value, self._score(point, False)
-        slopes = [float(np.abs(jet.gradient[:-1]) @ np.abs(point)) for jet in (wanted, score)]
-        self.stretch = float(np.clip(slopes[0] / slopes[1], 0.8, 1.25)) if slopes[1] else 1.0
-        self.shift = wanted.value - self.stretch * score.value
-        return abs(believed - smoothed.value)
+        # Shadow prices rest on the slope along the way that the optimum moves with the level.
+        # The move since the last calibration is such a way; before it, the point itself serves.
+        before, way = self.stretch, point if self._anchor is None else point - self._anchor
+        terms = score.gradient[:-1] * way
+        if abs(terms.sum()) > max(1e-4, 0.3 * np.abs(terms).sum()):
+            self.stretch = float(np.clip(wanted.gradient[:-1] @ way / terms.sum(), 0.8, 1.25))
+        self.shift, self._anchor = wanted.value - self.stretch * score.value, point.copy()
+        return abs(believed - smoothed.value) + _SLOPE_GAP * abs(self.stretch - before)
 
 
 def _surplus(function: ProbabilityFunction, point: Floats, reached: Jet, level: float) -> Jet:

@@ -33,8 +33,10 @@ class Terms:
     def tidied(self, x: Floats) -> Floats:
         """`x` on the bounds that an interior point method only comes close to."""
         x = np.clip(x, 0.0, self.ceilings)
-        hair = min(1e-5 * self.scale, 1e-6 * x.sum())
-        snapped = np.where(x < hair, 0.0, np.where(x > self.ceilings - hair / 10, self.ceilings, x))
+        order = np.argsort(x, kind="stable")
+        crumbs = order[(np.cumsum(x[order]) < 2e-5 * x.sum()) & (x[order] < 1e-4 * self.scale)]
+        snapped = np.where(x > self.ceilings * (1 - 1e-6), self.ceilings, x)
+        snapped[crumbs] = 0.0
         if self.violation(snapped) > max(self.violation(x), 1e-12):
             return np.where(self.matrix.any(axis=0), x, snapped)
         return snapped

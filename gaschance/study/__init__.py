@@ -1,1 +1,1 @@
-"""Many solves at once: solver comparisons and the numerical study of the paper."""
+"""Many solves at once: synthetic cases, solver comparisons and the paper's numerical study."""

@@ -89,10 +89,10 @@ def synthetic_case(
     return with_reliability(case, probability)
 
 
-def with_reliability(case: Case, probability: float) -> Case:
+def with_reliability(case: Case, probability: float, scenarios: int = 4096) -> Case:
     """`case` with all resistances scaled alike, to be feasible with about `probability` unsold."""
     tree = Tree(case.network)
-    loads, positions = draw_loads(case.demand, 4096), tree.positions(case.demand.nodes)
+    loads, positions = draw_loads(case.demand, scenarios), tree.positions(case.demand.nodes)
     table, low, high = tree.table.copy(), -30.0, 30.0
     for _ in range(20):
         middle = (low + high) / 2

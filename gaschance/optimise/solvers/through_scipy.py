@@ -16,7 +16,8 @@ def slsqp(problem: Problem) -> Proposal:
 
 def trust_constr(problem: Problem) -> Proposal:
     """A trust-region interior point method, with the exact Hessian."""
-    options = {"maxiter": 1000, "gtol": 1e-6, "barrier_tol": 1e-6, "initial_tr_radius": 0.1}
+    # SciPy's test of the gradient ignores the barrier, and so would stop far from the optimum.
+    options = {"maxiter": 1000, "gtol": 0.0, "xtol": 1e-6, "barrier_tol": 1e-7}
     return _minimise(problem, "trust-constr", options)
 
 

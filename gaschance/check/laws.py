@@ -1,0 +1,59 @@
+"""Which demand law keeps its promise on the days that really occurred."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from gaschance.describe import Case
+from gaschance.describe.fit import LAWS, fit_demand
+from gaschance.errors import InputError, InputWarning, suggestion
+from gaschance.estimate.backtest import backtest
+from gaschance.optimise.maximize import maximize_capacity
+from gaschance.read.holdout import Holdout, split_history
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def compare_laws(
+    case: Case,
+    level: float = 0.9,
+    *,
+    laws: Iterable[str] = LAWS,
+    holdout: Holdout | None = None,
+    **settings: Any,
+) -> "pd.DataFrame":
+    """Fit each law to the case's history, solve, and backtest. One row for each law.
+
+    `fitted_share` is the feasible share of the rows that gave the fit, and `held_out_share` that of
+    the `holdout`. A law that cannot be fitted has the status "refused", and a `message`.
+    """
+    import pandas as pd
+
+    if case.history is None:
+        raise InputError(f"the case {case.name!r} has no history to fit to. Give --history FILE.")
+    laws = list(laws)
+    for law in laws:
+        if law not in LAWS:
+            raise InputError(f"the law {law!r} is unknown. {suggestion(law, LAWS)}")
+    fitted, held = (case.history, None) if holdout is None else split_history(case.history, holdout)
+    rows = []
+    for law in laws:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the backtest contradicts", InputWarning)
+            try:
+                candidate = replace(case, demand=fit_demand(fitted, law), history=fitted)
+            except InputError as error:
+                rows.append({"law": law, "status": "refused", "message": str(error)})
+                continue
+            result = maximize_capacity(candidate, level, **settings)
+        row: dict[str, Any] = {"law": law, "status": result.status, "message": result.message}
+        if result.status == "optimal":
+            row |= {"objective": result.objective, "message": ""}
+            row["fitted_share"] = backtest(candidate, result.capacity).share
+            if held is not None:
+                row["held_out_share"] = backtest(candidate, result.capacity, held).share
+        rows.append(row)
+    shares = ["fitted_share"] + ["held_out_share"] * (held is not None)
+    return pd.DataFrame(rows, columns=["law", "status", "objective", *shares, "message"])
