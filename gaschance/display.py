@@ -40,3 +40,9 @@ def amount(value: float, digits: int = 6) -> str:
     if abs(value) < 1e-6:
         return f"{value:.{digits - 1}e}"
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+
+
+def with_error(probability: float, error: float) -> str:
+    """Such as "0.90001 ± 0.00006", with more digits where the error would read as 0."""
+    digits = min(9, max(5, -math.floor(math.log10(error)))) if error > 0 else 5
+    return f"{probability:.{digits}f} ± {error:.{digits}f}"

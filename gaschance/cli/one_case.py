@@ -61,16 +61,18 @@ def solve(options: argparse.Namespace) -> int:
             case, options.level, progress=progress, **flags.settings(options)
         )
     optimal = result.status == "optimal"
-    if options.json:
-        terminal.print_json(result.to_dict())
-    else:
-        _print_result(result)
-    if options.report:
-        save_report(result, options.report, command=shlex.join(["gaschance", *options.words]))
-    if options.csv and optimal:
-        save_allocation(result, options.csv)
-    elif options.csv:
-        terminal.note(f"{options.csv} is not written: there is no allocation to sell.")
+    try:  # neither a closed pipe nor a full disk may cost the other output
+        if options.report:
+            save_report(result, options.report, command=shlex.join(["gaschance", *options.words]))
+        if options.csv and optimal:
+            save_allocation(result, options.csv)
+        elif options.csv:
+            terminal.note(f"{options.csv} is not written: there is no allocation to sell.")
+    finally:
+        if options.json:
+            terminal.print_json(result.to_dict())
+        else:
+            _print_result(result)
     return 0 if optimal else 1
 
 

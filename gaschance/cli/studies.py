@@ -65,16 +65,16 @@ def run_frontier(options: argparse.Namespace) -> int:
             "progress": lambda _: advance(next(done), len(levels))
         }
         curve = frontier(case, levels, **settings)
-    if options.json:
-        terminal.print_json({"results": [result.to_dict() for result in curve]})
-    else:
-        print(curve)
     if options.csv:
         save_table(curve.to_frame(), options.csv)
     if options.plot:
         figure = new_figure(6.4, 4.2)
         plot_frontier(curve, ax=figure.add_subplot())
         save_figure(figure, options.plot)
+    if options.json:
+        terminal.print_json({"results": [result.to_dict() for result in curve]})
+    else:
+        print(curve)
     statuses = {result.status for result in curve}
     return 0 if statuses - {"infeasible"} == {"optimal"} else 1
 

@@ -11,6 +11,7 @@ from gaschance import limits
 from gaschance.describe import Case, values
 from gaschance.describe.case import Capacity
 from gaschance.describe.values import Floats
+from gaschance.display import with_error
 from gaschance.errors import InputError
 from gaschance.estimate.certain import certain_constraints, margin_scales
 from gaschance.estimate.forecast import forecast
@@ -33,7 +34,7 @@ class Estimate:
     gradient_standard_error: Floats
 
     def __str__(self) -> str:
-        return f"{self.probability:.5f} ± {self.standard_error:.5f}"
+        return with_error(self.probability, self.standard_error)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from gaschance.describe import Case, Demand, values
 from gaschance.describe.case import Capacity
 from gaschance.describe.demand import Part
 from gaschance.describe.values import Floats
+from gaschance.display import with_error
 from gaschance.errors import InputError
 from gaschance.estimate.bottleneck import Bottleneck, bottleneck
 from gaschance.estimate.feasibility import NONE, worst_failures
@@ -41,7 +42,7 @@ class Simulation:
         return max(0.0, self.probability - float(quantile) * self.standard_error)
 
     def __str__(self) -> str:
-        return f"{self.probability:.5f} ± {self.standard_error:.5f} ({self.samples:,} scenarios)"
+        return f"{with_error(self.probability, self.standard_error)} ({self.samples:,} scenarios)"
 
 
 def simulate(

@@ -6,7 +6,7 @@ from typing import Any
 
 from gaschance import display
 from gaschance.describe import Case
-from gaschance.display import amount
+from gaschance.display import amount, with_error
 from gaschance.estimate.backtest import Backtest
 from gaschance.estimate.bottleneck import Bottleneck
 from gaschance.estimate.simulation import Simulation
@@ -164,7 +164,7 @@ class Result:
             rows.append(("extra capacity" if optimal else "last iterate", total))
             if self.objective != self.total_capacity and (self.case.weights != 1).any():
                 rows.append(("weighted sum", amount(self.objective)))
-        estimate = f"{self.probability:.5f} ± {self.standard_error:.5f} ({self.samples:,} rays)"
+        estimate = f"{with_error(self.probability, self.standard_error)} ({self.samples:,} rays)"
         rows += [("probability", estimate), ("simulated", str(self.validation))]
         if self.lower_bound is not None:
             rows.append(
@@ -179,7 +179,12 @@ class Result:
             rows.append(("optimum", self._optimum()))
             if self.shadow_price:
                 price = amount(-self.shadow_price / 100, 4)
-                rows.append(("price of the level", f"{price} of the objective for each 0.01"))
+                rows.append(
+                    (
+                        "price of the level",
+                        f"{price} {unit if (self.case.weights == 1).all() else 'of the sum'} for each 0.01",
+                    )
+                )
         effort = f"{self.solver}, {self.iterations} iterations, {self.seconds:.2f} s"
         rows += [("solver", effort), *(("warning", text) for text in self.warnings)]
         return f"{self.case.name} at level {self.level:g}: {self.status}", rows

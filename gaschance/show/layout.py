@@ -25,7 +25,7 @@ def coordinates(tree: Tree) -> tuple[Floats, bool]:
 
 
 def place_labels(
-    ax: Any, points: Floats, radii: Floats, labels: Sequence[tuple[int, str, str]]
+    ax: Any, tree: Tree, points: Floats, radii: Floats, labels: Sequence[tuple[int, str, str]]
 ) -> None:
     """Write each `(position, text, colour)` beside its node, where it covers least.
 
@@ -35,7 +35,10 @@ def place_labels(
     to_points = 72 / ax.figure.dpi
     spots, frame = ax.transData.transform(points) * to_points, ax.bbox.get_points() * to_points
     taken = np.hstack([spots - radii[:, None], spots + radii[:, None]])
-    weights = np.ones(len(taken))
+    shares = np.linspace(0, 1, 24)[:, None, None]
+    along = (shares * spots[1:] + (1 - shares) * spots[tree.parent[1:]]).reshape(-1, 2)
+    weights = np.append(np.ones(len(taken)), np.full(len(along), 0.4))
+    taken = np.vstack([taken, np.hstack([along - 2, along + 2])])
     for v, text, colour in labels:
         lines = text.split("\n")
         half = np.array([2.6 * max(map(len, lines)) + 2, 5.2 * len(lines) + 1])

@@ -29,7 +29,7 @@ def plot_network(
     largest: float | None = None,
     labels: bool = True,
 ) -> Any:
-    """Draw a case, or a result with its allocation and its three worst bottlenecks.
+    """Draw a case, or a result with its allocation and its four worst bottlenecks.
 
     The area of each circle is proportional to the capacity there. Give several plots the same
     `largest` capacity to put them on one scale. Without `labels` there is no text or legend.
@@ -64,7 +64,7 @@ def plot_network(
         ax.set_aspect("equal", adjustable="datalim")
     if labels:
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False, fontsize=8.5)
-        place_labels(ax, points, radii, [(v, *text) for v, text in texts.items()])
+        place_labels(ax, tree, points, radii, [(v, *text) for v, text in texts.items()])
     return ax
 
 
@@ -97,7 +97,7 @@ def _draw_bottlenecks(
     """The arcs and nodes at fault. Returns the share of the failures at each marked position."""
     arcs: set[int] = set()
     shares: dict[int, float] = {}
-    for item in [item for item in bottlenecks[:3] if item.share >= 0.05]:
+    for item in [item for item in bottlenecks[:4] if item.share >= 0.05]:
         if item.upper_node is not None and item.lower_node is not None:
             v = tree.position[item.lower_node]
             arcs |= set(tree.path(v)) ^ set(tree.path(tree.position[item.upper_node]))

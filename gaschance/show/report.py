@@ -52,7 +52,7 @@ def save_report(result: Result, path: str | os.PathLike[str], *, command: str = 
 
 def _picture(height: float, plot: Any, *arguments: Any, **options: Any) -> str:
     """As an image, in which no name can become part of the page."""
-    figure = new_figure(6.2, height)
+    figure = new_figure(5.6, height)
     plot(*arguments, ax=figure.add_subplot(), **options)
     return "data:image/png;base64," + base64.b64encode(rendered(figure, "png")).decode()
 
