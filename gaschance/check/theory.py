@@ -14,7 +14,7 @@ from gaschance.describe.values import Floats
 from gaschance.errors import listing
 from gaschance.estimate.constraints import Constraints, flow_limits
 from gaschance.estimate.feasibility import load_rows
-from gaschance.estimate.pairs import essential_pairs, outward_arcs
+from gaschance.estimate.pairs import essential_pairs, outward_arcs, undominated
 from gaschance.estimate.tree import Tree
 
 
@@ -73,7 +73,7 @@ def nonredundant_pairs(case: Case) -> tuple[Pair, ...]:
     """The pair constraints that no other one implies, if no exit's load is negative.
 
     That is the paper's assumption. Further entries and junctions with a load may supply gas. With
-    equal pressure bounds and one entry, what remains is the part of system (7) for the leaves.
+    equal pressure bounds and one entry, what remains is system (7) for leaves, at most.
     """
     return _named(_essential(case))
 
@@ -139,7 +139,8 @@ def check_rank_two(
 def _essential(case: Case) -> Constraints:
     tree, exits = Tree(case.network), set(case.exits)
     suppliers = tree.positions([node for node in case.demand.nodes if node not in exits])
-    return essential_pairs(tree, outward_arcs(tree, suppliers))
+    outward = outward_arcs(tree, suppliers)
+    return undominated(essential_pairs(tree, outward), outward)
 
 
 def _named(pairs: Constraints) -> tuple[Pair, ...]:

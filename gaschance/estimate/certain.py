@@ -44,4 +44,4 @@ def certain_constraints(inputs: Inputs) -> Constraints:
 
 def margin_scales(inputs: Inputs, constraints: Constraints) -> Floats:
     """A size for each margin, comparable to what one standard deviation of the loads does to it."""
-    return np.where(constraints.is_pair, 0.05 * inputs.tree.table["high"].max(), inputs.flow_scale)
+    return np.where(constraints.is_pair, 0.05 * inputs.square_scale, inputs.flow_scale)

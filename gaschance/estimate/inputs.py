@@ -52,6 +52,8 @@ class Inputs:
 
         self.flow_spread = self._flow_spread()
         self.flow_scale = float(np.max(self.flow_spread) or np.max(abs(self.typical_flow)) or 1.0)
+        # A median, since a huge pressure_max may stand for none.
+        self.square_scale = float(np.quantile(tree.table["high"], 0.5, method="lower") or 1.0)
         self.scale = np.where(self._squared, 1.0, self.nominal)
         self.scale[: self.exit_count] = self.flow_scale
         self.scale[self.scale == 0] = 1 / self.flow_scale**2

@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from gaschance.describe.values import Booleans, Integers
+from gaschance.describe.values import Booleans, Floats, Integers
 from gaschance.estimate.constraints import Constraints
+from gaschance.estimate.machine import compiled
 from gaschance.estimate.tree import Tree
+
+_MOST_COMPARED = 20_000_000  # pairs times nodes
 
 
 def outward_arcs(tree: Tree, may_supply: Integers) -> Booleans:
@@ -42,3 +45,45 @@ def essential_pairs(tree: Tree, outward: Booleans) -> Constraints:
         kept = joined & (can_fail | (table["high"][upper] < table["low"][lowers]))
         rows.append(np.column_stack([np.full(kept.sum(), upper), lowers[kept], top[kept]]))
     return Constraints(tree, *np.concatenate(rows).T)
+
+
+def undominated(pairs: Constraints, outward: Booleans) -> Constraints:
+    """`pairs` without any whose margin is at least another's at all loads: Theorem 1, item (3).
+
+    The difference of two margins is a constant plus a sum of squared flows. It is never negative
+    exactly when it is not with no load, nor with a huge load at any single node. Past a size at
+    which this would take minutes, `pairs` is returned as it is.
+    """
+    tree, table = pairs.tree, pairs.tree.table
+    if not 0 < len(pairs) * len(tree) <= _MOST_COMPARED:
+        return pairs
+    arcs, ends = np.arange(len(tree))[:, None], table["end"][:, None]
+    rising, falling = ((arcs <= node) & (node < ends) for node in (pairs.upper, pairs.lower))
+    factors = (rising * 1.0 - falling) * table["resistance"][:, None]
+    gaps = table["high"][pairs.upper] - table["low"][pairs.lower]
+    # Where a flow can reverse, only equal terms can be compared.
+    traits = [
+        gaps,
+        tree.path_sums(factors * outward[:, None]),
+        factors[~outward],
+        -factors[~outward],
+    ]
+    rows = np.vstack(traits).T
+    order = np.lexsort(rows.T[::-1])
+    return pairs[np.sort(order[_least(np.ascontiguousarray(rows[order]))])]
+
+
+@compiled
+def _least(rows: Floats) -> Integers:
+    """Those of the sorted `rows` that no earlier one is below or equal to in every column."""
+    kept, count = np.empty(len(rows), dtype=np.int64), 0
+    for row in range(len(rows)):
+        for other in kept[:count]:
+            for column in range(rows.shape[1]):
+                if rows[other, column] > rows[row, column]:
+                    break
+            else:
+                break
+        else:
+            kept[count], count = row, count + 1
+    return kept[:count]

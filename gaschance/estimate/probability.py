@@ -120,7 +120,7 @@ class ProbabilityFunction:
         other.smoothing = self.smoothing if smoothing is None else smoothing
         if around is not None:
             other.around, other._drawn = around, {}
-        wanted = (samples or self.samples, radial or self.radial)
+        wanted = (samples or self.samples, self.radial if radial is None else radial)
         if around is not None or wanted != (self.samples, self.radial):
             other._sample(*wanted)
         return other

@@ -11,6 +11,7 @@ from gaschance import limits
 from gaschance.describe.demand import Part
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError, suggestion
+from gaschance.estimate.blur import blur_rates
 from gaschance.estimate.inputs import Inputs
 from gaschance.estimate.kernel.integrate import Bundle
 from gaschance.estimate.machine import compiled, in_threads, serial_algebra
@@ -26,6 +27,7 @@ _BOXED_REPLICATES = (
 _TAIL = 1e-9  # the radial mass left out at each end; it counts as the rest does
 _ROTATED_SOBOL_COORDINATES = 64
 _LEAST_EFFECTIVE_RAYS = 200
+_BLUR_REACH = 5.0
 
 
 @dataclass(frozen=True)
@@ -52,14 +54,15 @@ def sample_rays(
 ) -> Rays:
     """At least `samples` rays; the "rotated" ones are aimed at what is at risk in `tables`.
 
-    Those are radial in their first `radial` coordinates, and the others in all.
+    Those are radial in their first `radial` coordinates, and the others in all. With `radial` 0
+    they are blurred scenarios, which are biased but perfectly smooth: see `blur`.
     """
     if directions not in DIRECTIONS:
         raise InputError(
             f"directions {directions!r} is unknown. {suggestion(directions, DIRECTIONS)}"
         )
     parts = inputs.case.demand.parts
-    radial = radial if directions == "rotated" else limits.RANDOM_LOADS
+    radial = radial if directions == "rotated" or not radial else limits.RANDOM_LOADS
     per_row = 2 if radial == 1 else 1
     replicates = _BOXED_REPLICATES if all(part.box for part in parts) else _REPLICATES
     rows = math.ceil(samples / (per_row * replicates * len(parts)))
@@ -72,6 +75,8 @@ def sample_rays(
     def sample(task: tuple[int, int]) -> tuple[Bundle, Floats, float]:
         replicate, index = task
         key = (seed, RAYS, replicate, index)
+        if not radial:
+            return _blurred(inputs, parts[index], factors[index], blurs[index], rows, key)
         return _bundle(inputs, parts[index], factors[index], directions, radial, rows, key)
 
     with serial_algebra():
@@ -81,6 +86,7 @@ def sample_rays(
             else part.factor
             for part in parts
         ]
+        blurs = [] if radial else [blur_rates(inputs, part, tables[0]) for part in parts]
         drawn = in_threads(sample, [(r, i) for r in range(replicates) for i in range(len(parts))])
     masses = np.array([mass for _, mass, _ in drawn]).reshape(replicates, len(parts), rows)
     shares = masses.mean(axis=2) / np.array([whole for _, _, whole in drawn[: len(parts)]])
@@ -135,10 +141,28 @@ def _bundle(
         _by_position(inputs, origins, part.logarithmic, -np.inf),
         _by_position(inputs, steps, part.logarithmic, 0.0),
         np.hstack([windows, masses]),
+        np.zeros((len(inputs.tree), 2)),
         dimension,
         part.logarithmic,
     )
     return bundle, np.diff(masses)[:, 0], float(np.diff(_mass(np.array(window), dimension))[0])
+
+
+def _blurred(
+    inputs: Inputs, part: Part, factor: Floats, blur: Floats, rows: int, key: tuple[int, ...]
+) -> tuple[Bundle, Floats, float]:
+    """As `_bundle`, for rays along which the loads stay as they are and all bounds tighten."""
+    normal, stretch = Points(part, factor.shape[1], _ROTATED_SOBOL_COORDINATES, key).take(rows)
+    if factor.shape[1] > 2:
+        order = np.argsort(np.arctan2(normal[:, 1], normal[:, 2]), kind="stable")
+        normal, stretch = normal[order], stretch[order]
+    loads = part.center + stretch[:, None] * (normal @ factor.T)
+    loads = np.exp(loads) if part.logarithmic else loads
+    windows = np.outer(part.inside(loads), [-_BLUR_REACH, _BLUR_REACH])
+    masses, still = _mass(windows, 1), np.zeros((1, len(inputs.tree)))
+    origins = _by_position(inputs, loads, False, 0.0)
+    bundle = Bundle(origins, still, np.hstack([windows, masses]), blur, 1, False)
+    return bundle, np.diff(masses)[:, 0], 2.0
 
 
 def _by_position(inputs: Inputs, loads: Floats, logarithmic: bool, no_load: float) -> Floats:

@@ -23,6 +23,7 @@ from gaschance.estimate.tree import Tree
 
 _REPLICATES = 16
 _SOBOL_COORDINATES = 10
+_BOXED_SOBOL_COORDINATES = 4  # rejection leaves further ones nothing to gain
 _BATCH_NUMBERS = 2**17
 LEAST_BOX_PROBABILITY = 2e-3
 
@@ -75,6 +76,7 @@ def simulate(
             for index, (part, factor) in enumerate(zip(parts, factors, strict=True))
         ]
         count = 2048 if samples is None else math.ceil(samples / len(tallies))
+        error = 0.0
         while True:
             in_threads(lambda tally: tally.draw_up_to(count, table, positions), tallies)  # noqa: B023
             kept = np.array([tally.kept for tally in tallies]).reshape(_REPLICATES, -1)
@@ -83,7 +85,9 @@ def simulate(
             risks = failed.sum(axis=0) / kept.sum(axis=0)
             residuals = (failed - risks * kept) / kept.mean(axis=0) @ weights
             # A sample without a single failure has no spread, but is not exact.
-            error = max(residuals.std(ddof=1) / math.sqrt(_REPLICATES), 1 / kept.sum())
+            # And one whose spread is small by luck must not end the doubling.
+            spread = residuals.std(ddof=1) / math.sqrt(_REPLICATES)
+            error = max(spread, 1 / kept.sum(), error / 2)
             if samples or error <= standard_error or 2 * count * len(tallies) > limits.SAMPLES:
                 break
             count *= 2
@@ -131,7 +135,8 @@ class _Tally:
 
     def __init__(self, part: Part, factor: Floats, key: tuple[int, ...]) -> None:
         self.part, self.factor = part, factor
-        self.points = Points(part, factor.shape[1], _SOBOL_COORDINATES, key)
+        sobol = _SOBOL_COORDINATES if part.box is None else _BOXED_SOBOL_COORDINATES
+        self.points = Points(part, factor.shape[1], sobol, key)
         self.drawn = self.kept = 0
         self.failures: Counter[tuple[int, int]] = Counter()
 

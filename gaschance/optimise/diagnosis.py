@@ -23,7 +23,9 @@ def obstacle(problem: Problem) -> Proposal | None:
         at_zero = function.estimate()
     if at_zero.probability < problem.level:
         check = simulate(case, seed=function.seed)
-        causes = "; ".join(str(bottleneck) for bottleneck in check.bottlenecks[:3])
+        causes = "; ".join(
+            str(bottleneck) for bottleneck in check.bottlenecks[:3] if bottleneck.share > 0.01
+        )
         return Proposal(
             nothing,
             "infeasible",

@@ -13,7 +13,14 @@ from gaschance.estimate.simulation import Simulation
 from gaschance.optimise import diagnosis
 from gaschance.optimise.problem import Problem, Proposal
 from gaschance.optimise.solvers import SOLVERS
-from gaschance.optimise.verdict import CALIBRATIONS, ROUNDS, check_point, is_calibrated, judge
+from gaschance.optimise.verdict import (
+    CALIBRATIONS,
+    ROUNDS,
+    UNCALIBRATED,
+    check_point,
+    is_calibrated,
+    judge,
+)
 
 # These test the optimality conditions themselves. Other solvers' claims are put to the test.
 _TRUSTED = tuple(SOLVERS[name] for name in ("ipopt", "ipopt-lbfgs", "projected-gradient"))
@@ -46,6 +53,8 @@ def propose(problem: Problem, solver: Callable[[Problem], Any]) -> Proposal:
         if is_calibrated(gap, done):
             break
         problem = problem.restarted(proposal.capacity)
+    else:
+        proposal = replace(proposal, status="stalled", message=UNCALIBRATED)
     if problem.is_guided:
         problem.log.evaluations += problem.model.guide.function.evaluations
     if (

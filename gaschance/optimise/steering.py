@@ -13,10 +13,17 @@ from gaschance.optimise.nlp.ipopt import Controls, Outcome, run_ipopt
 from gaschance.optimise.nlp.program import Program
 from gaschance.optimise.scaling import scaling_at, variable_sizes
 from gaschance.optimise.surplus import ATTEMPTS, Guide, Surplus
-from gaschance.optimise.verdict import CALIBRATIONS, ROUNDS, Verdict, is_calibrated, judge
+from gaschance.optimise.verdict import (
+    CALIBRATIONS,
+    ROUNDS,
+    UNCALIBRATED,
+    Verdict,
+    is_calibrated,
+    judge,
+)
 
 _FLOOR = -0.3  # on the surplus of a trial point
-_ITERATIONS = (80, 150, 300, 1000)  # for each attempt
+_ITERATIONS = (60, 200, 300, 1000)  # for each attempt
 _FINAL = ("optimal", "unbounded", "time_limit", "stopped", "interrupted")
 
 
@@ -121,12 +128,13 @@ class Steering:
                 if self._attempt == ATTEMPTS - 1:
                     break
                 self._attempt += 1
+                goes_on = outcome.status in ("iteration_limit", "acceptable")
                 for chance in self.chances:
+                    stuck = chance.at(outcome.x)[0] if goes_on else None
                     self.evaluations += chance.model.guide.function.evaluations
-                    chance.model.guide = Guide(chance.model.function, self._attempt)
-                goes_on = outcome.status in ("iteration_limit", "acceptable") and self._is_guarded
-                start = outcome.x if goes_on else self._start
-            barrier = 1e-3 if self.trust_start else 0.1
+                    chance.model.guide = Guide(chance.model.function, self._attempt, stuck)
+                start = outcome.x if goes_on and self._is_guarded else self._start
+            barrier = 1e-3 if self.trust_start else 1e-2
             outcome, previous = self._calibrated(self._run(start, 1e-4, barrier)), None
         return outcome
 
@@ -145,7 +153,7 @@ class Steering:
             if not done:  # an objective such as a logarithm is far steeper at the start
                 self._scaling = scaling_at(self.program, self._sizes, outcome.x)
             outcome = self._run(outcome, 1e-7, 1e-7 if done else 1e-5)
-        return replace(outcome, status="stalled", message="the small and the full sample disagree")
+        return replace(outcome, status="stalled", message=UNCALIBRATED)
 
     def _run(self, start: Floats | Outcome, tolerance: float, barrier: float) -> Outcome:
         defaults: dict[str, Any] = {

@@ -11,6 +11,7 @@ widely smoothed one, whose probit is shifted and stretched to agree with the lar
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -25,9 +26,9 @@ from gaschance.optimise.jet import Jet
 
 _FLOOR = 1e-4  # keeps the probit finite; it moves the level alike, so it costs no accuracy
 _FLAT = float(special.ndtri(_FLOOR))
-# The smoothing, the radial coordinates and a factor on the rays, for one attempt after another.
-# Rays in one coordinate can graze a constraint between two branches, which leaves sharp bends.
-_GUIDES = ((0.2, None, 1), (0.3, 4, 2), (0.5, 12, 4), (0.5, None, 4))
+# The smoothing and the least number of rays, for one attempt after another. The first is on the
+# rays themselves, which are the most precise, and the others on blurred scenarios.
+_GUIDES = ((0.2, 1), (1.0, 16384), (2.0, 32768), (2.0, 16384))
 ATTEMPTS = len(_GUIDES)
 _SLOPE_GAP = 1e-3  # a slope that is 1% off counts like a probability that is 1e-5 off
 
@@ -82,11 +83,21 @@ class Surplus:
 class Guide(Surplus):
     """A quick, smooth stand-in for the surplus of `precise`. See the module's description."""
 
-    def __init__(self, precise: ProbabilityFunction, attempt: int = 0) -> None:
-        smoothing, radial, growth = _GUIDES[attempt]
-        samples = min(precise.samples, max(DEFAULT_SAMPLES, precise.samples // 16)) * growth
-        samples = min(samples, most_rays(precise.inputs))
-        super().__init__(precise.variant(samples=samples, smoothing=smoothing, radial=radial))
+    def __init__(
+        self, precise: ProbabilityFunction, attempt: int = 0, around: Floats | None = None
+    ) -> None:
+        if any(part.logarithmic for part in precise.case.demand.parts):
+            attempt = max(attempt, 1)  # its rays are curved, and ten times as slow
+        smoothing, least = _GUIDES[attempt]
+        samples = max(min(precise.samples, DEFAULT_SAMPLES), precise.samples // 16, least)
+        settings: dict[str, Any] = {
+            "smoothing": smoothing,
+            "around": around,
+            "radial": 0 if attempt else None,
+        }
+        super().__init__(
+            precise.variant(samples=min(samples, most_rays(precise.inputs) // 2), **settings)
+        )
         self.precise = precise
         self._anchor: Floats | None = None
 

@@ -1,6 +1,7 @@
 """Holding a solution against the independent check."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ ROUNDS = 5
 """How many samples a solve may go through before it gives up."""
 CALIBRATIONS = 8
 """How often a guide may be calibrated on one sample."""
+UNCALIBRATED = "the small sample that the solver steps on and the full one keep disagreeing"
 
 
 class Verdict(NamedTuple):
@@ -33,13 +35,12 @@ def check_point(
 ) -> Simulation:
     """Simulate the network and capacity at `point`, precisely enough to judge `tolerance`."""
     inputs = function.inputs
-    return simulate(
-        inputs.case_at(point),
-        np.maximum(point[: inputs.exit_count], 0.0),
-        standard_error=tolerance / 3.3,
-        seed=function.seed,
-        stream=stream,
-    )
+    case, capacity = inputs.case_at(point), np.maximum(point[: inputs.exit_count], 0.0)
+    run = partial(simulate, case, capacity, seed=function.seed, stream=stream)
+    check = run(standard_error=tolerance / 2.5)
+    # Before a disagreement sends the solver back, make sure that it is not the check's own noise.
+    doubt = abs(check.probability - function.smoothed(point).value) - tolerance
+    return run(standard_error=tolerance / 4) if 0 < doubt < 2 * check.standard_error else check
 
 
 def judge(

@@ -91,7 +91,7 @@ def _unguarded(name: str, exits: set[str]) -> str:
 
 
 def _factor(unit: Any, case: Case) -> float:
-    factor = flow_factor(str(unit), case.flow_unit) if unit else 1.0
+    factor = flow_factor(_unguarded(str(unit), set()), case.flow_unit) if unit else 1.0
     if factor is None:
         raise InputError(
             f"its capacities are in {unit!r}, but the case is in {case.flow_unit!r}. "

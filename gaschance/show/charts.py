@@ -98,7 +98,11 @@ def plot_profile(table: "pd.DataFrame", *, cost: str = "seconds", ax: Any = None
 def _traces(runs: Any) -> list[tuple[str, Mapping[str, Any], str]]:
     """A label, the columns of the trace, and the flow unit of each run."""
     if hasattr(runs, "columns"):
-        return [(row.solver, row.trace, row.flow_unit) for row in runs.itertuples() if row.trace]
+        return [
+            (row.solver, row.trace, row.flow_unit)
+            for row in runs.itertuples()
+            if row.trace.get("seconds")
+        ]
     results = [runs] if isinstance(runs, Result) else runs
     pairs = results.items() if isinstance(results, Mapping) else ((r.solver, r) for r in results)
     return [(str(label), r.trace_columns(), r.case.flow_unit) for label, r in pairs]

@@ -43,7 +43,7 @@ def test_the_robust_test_agrees_with_corner_enumeration():
     verdicts = []
     for seed in range(120):
         case = random_tree(seed, size=3 + seed % 4)
-        x = np.random.default_rng(seed).uniform(0, 25, len(case.exits))
+        x = np.random.default_rng(seed).uniform(0, 70, len(case.exits))
         for row in gc.draw_loads(case.demand, 2, seed=seed):
             loads = dict(zip(case.demand.nodes, row, strict=True))
             programs = (

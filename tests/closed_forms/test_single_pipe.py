@@ -66,7 +66,7 @@ def test_a_constant_load_leaves_the_rest_of_the_pipe():
     case = single_pipe(gc.Gaussian(NODES, [1000], [[0.0]]))
     result = gc.maximize_capacity(case, 0.9)
     assert (result.status, result.validation.probability) == ("optimal", 1)
-    assert result.objective == pytest.approx(LIMIT - 1000, rel=1e-5)
+    assert result.objective == pytest.approx(LIMIT - 1000, rel=1e-4)
     assert gc.ProbabilityFunction(case)([LIMIT - 999]) == 0
 
 

@@ -1,5 +1,7 @@
 """Gradients and Hessians against central differences, for every law and every kind of input."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -45,10 +47,21 @@ def test_each_law_with_planning_inputs(law, directions):
     check_function(function, function.around + 0.02 * function.inputs.scale)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 3, 4, 6, 9])
+@pytest.mark.parametrize("seed", range(8))
 def test_reversing_flows_limits_and_several_intervals(seed):
-    function = planning(random_tree(seed, 6), smoothing=0.2)
+    case = random_tree(seed, 6)
+    function = planning(replace(case, demand=case.demand.scaled(2.0)), smoothing=0.2)
     check_function(function, function.inputs.nominal + 0.05 * function.inputs.scale)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_blurred_scenarios(seed):
+    case = random_tree(seed, 6)
+    rays = planning(replace(case, demand=case.demand.scaled(2.0)))
+    function = rays.variant(samples=2048, radial=0, smoothing=1.0)
+    point = rays.inputs.nominal + 0.05 * rays.inputs.scale
+    assert function(point) == pytest.approx(rays(point), abs=0.04)
+    check_function(function, point)
 
 
 @pytest.mark.parametrize("oversold", [1.0, 1.6, 6.0])

@@ -32,10 +32,10 @@ def every_kind_of_expression():
         a**b + 2**c + (-c) ** 3 + d**m.p + b**1 + a**0,
         m.shared**2 - m.shared * m.fixed + pyo.exp(m.fixed) * d,
         (a - c) * abs(a - c),
-        pyo.Expr_if(a >= b, pyo.log(a - b), b**3) + pyo.Expr_if(pyo.inequality(0, d, 1), a * d, c),
+        pyo.Expr_if(a >= b, (a - b) ** 1.5, b**3) + pyo.Expr_if(pyo.inequality(0, d, 1), a * d, c),
         pyo.Expr_if(m.p >= 1, a * a, b) + pyo.Expr_if(a == b, c, d * d),
         m.external(a + b, c * d) + m.external(2.0, a),
-        pyo.sqrt(sum(v**2 for v in m.v.values())) * pyo.units.m,
+        pyo.sqrt(sum(v**2 for v in m.v.values())),
         a * b - b * a + 0 * c,
     ]
     m.rows = pyo.Constraint(range(len(rows)), rule=lambda m, i: rows[i] <= 100)

@@ -112,7 +112,7 @@ def test_solving_again_is_warm():
     assert pyo.value(m.total) == plain(0.905, gc.load_case("medium"))
 
 
-@pytest.mark.parametrize("copy", [pyo.Block.clone, lambda m: pickle.loads(pickle.dumps(m))])
+@pytest.mark.parametrize("copy", [lambda m: m.clone(), lambda m: pickle.loads(pickle.dumps(m))])
 def test_copies_are_independent(solver, copy):
     m = gc.capacity_model(CASE, 0.9)
     solved(solver, m)
@@ -209,7 +209,7 @@ def test_buying_pressure_from_a_start_of_probability_zero(solver):
     m.village = pyo.Var(bounds=(25, 35), initialize=35)
     m.chance = gc.ChanceConstraint(
         CASE,
-        capacity={"town": 900},
+        capacity={"town": 1300},
         level=0.9,
         pressure_max={"terminal": m.entry, "hub": m.entry},
         pressure_min={"village": m.village},
@@ -219,7 +219,7 @@ def test_buying_pressure_from_a_start_of_probability_zero(solver):
     solved(solver, m)
     built = m.chance.planned_case()
     assert built.network.node["terminal"].pressure_max == pytest.approx(m.entry.value)
-    assert gc.simulate(built, {"town": 900}, seed=5).probability == pytest.approx(0.9, abs=1e-3)
+    assert gc.simulate(built, {"town": 1300}, seed=5).probability == pytest.approx(0.9, abs=1e-3)
 
 
 @pytest.mark.parametrize("factor", [1e-6, 1, 1e3])

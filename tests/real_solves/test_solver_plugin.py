@@ -94,21 +94,26 @@ def meddling(action):
 
 
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
-def test_values_bounds_and_multipliers(solver, stock_solver, sense):
-    ours, theirs = hock_schittkowski(sense), hock_schittkowski(sense)
-    for m in (ours, theirs):
-        for name in ("dual", "ipopt_zL_out", "ipopt_zU_out"):
-            m.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
-    results = solver.solve(ours)
-    stock_solver.solve(theirs)
+def test_values_bounds_and_multipliers(solver, sense):
+    m = hock_schittkowski(sense)
+    for name in ("dual", "ipopt_zL_out", "ipopt_zU_out"):
+        m.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
+    results = solver.solve(m)
     assert pyo.check_optimal_termination(results)
     bounds = (results.problem.lower_bound, results.problem.upper_bound)
     assert bounds == pytest.approx(
         (-np.inf, OPTIMUM) if sense == pyo.minimize else (-OPTIMUM, np.inf)
     )
-    for suffix, name in (("dual", "product"), ("dual", "sphere"), ("ipopt_zL_out", "x[0]")):
-        found = [m.component(suffix)[m.find_component(name)] for m in (ours, theirs)]
-        assert found[0] == pytest.approx(found[1], rel=1e-5)
+    changes = [
+        (m.dual[m.product], lambda m: m.product.set_value(m.product.body >= 25.001)),
+        (m.dual[m.sphere], lambda m: m.sphere.set_value(m.sphere.body == 40.001)),
+        (m.ipopt_zL_out[m.x[0]], lambda m: m.x[0].setlb(1.001)),
+    ]
+    for multiplier, change in changes:
+        moved = m.clone()
+        change(moved)
+        solver.solve(moved)
+        assert pyo.value(moved.goal - m.goal) / 0.001 == pytest.approx(multiplier, rel=5e-3)
 
 
 @pytest.mark.parametrize("box", [FirstOrderBox, SecondOrderBox])

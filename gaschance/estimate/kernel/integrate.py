@@ -18,12 +18,14 @@ class Bundle(NamedTuple):
     """Rays `origin + r · direction` for `r` in `window`, with a χ law in `dimension` for `|r|`.
 
     There is a row for each ray and a column for each position; `directions` may be one shared row.
-    A row of `windows` holds the least and greatest radius, then `radial.mass` at both.
+    A row of `windows` holds the least and greatest radius, then `radial.mass` at both. `blur` has a
+    row for each position: the rates at which its lower pressure bound and flow limits tighten in `r`.
     """
 
     origins: Floats
     directions: Floats
     windows: Floats
+    blur: Floats
     dimension: int
     curved: bool
 
@@ -137,6 +139,7 @@ def _entry_point(fingerprint: int) -> Callable[..., tuple[float, float, bool]]:
         origins: Floats,
         directions: Floats,
         windows: Floats,
+        blur: Floats,
         dimension: int,
         curved: bool,
         zone: Integers,
@@ -156,7 +159,7 @@ def _entry_point(fingerprint: int) -> Callable[..., tuple[float, float, bool]]:
         for hint in range(HINTS):
             state.hints[hint, 0] = state.hints[hint, 1] = state.hints[hint, 2] = NONE
         for v in range(len(table)):
-            work[v].zone = zone[v]
+            work[v].zone, work[v].tilt, work[v].squeeze = zone[v], blur[v, 0], blur[v, 1]
         exact = smoothed = 0.0 * fingerprint
         for ray in range(len(origins)):
             window = (windows[ray, 0], windows[ray, 1], windows[ray, 2], windows[ray, 3])

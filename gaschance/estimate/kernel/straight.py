@@ -40,13 +40,14 @@ def cut(
     upper, lower, top = constraint
     start, last = state.first, state.last
     while start < last:
-        stop, c1, c2 = last, 0.0, 0.0
+        stop, c2 = last, 0.0
         if upper == NONE:
-            c0, c1 = table[top].flow_max - table[top].extra - work[top].origin, -work[top].direction
+            c0 = table[top].flow_max - table[top].extra - work[top].origin
+            c1 = -work[top].direction - work[top].squeeze
         elif lower == NONE:
-            c0, c1 = work[top].origin - table[top].flow_min, work[top].direction
+            c0, c1 = work[top].origin - table[top].flow_min, work[top].direction - work[top].squeeze
         else:
-            c0 = table[upper].high - table[lower].low
+            c0, c1 = table[upper].high - table[lower].low, -work[lower].tilt
             for v, sign, extra in ((upper, 1.0, 0.0), (lower, -1.0, 1.0)):
                 while v != top:
                     row, here = table[np.uint64(v)], work[np.uint64(v)]
