@@ -19,6 +19,7 @@ from gaschance.estimate.feasibility import NONE, worst_failures
 from gaschance.estimate.machine import in_threads, serial_algebra
 from gaschance.estimate.points import SIMULATION, Points
 from gaschance.estimate.rotation import rotated_factor
+from gaschance.estimate.screen import screen
 from gaschance.estimate.tree import Tree
 
 _REPLICATES = 16
@@ -106,7 +107,8 @@ def draw_loads(demand: Demand, count: int, *, seed: int = 0) -> Floats:
         points = Points(part, part.factor.shape[1], 0, (seed, index))
         missing, drawn, kept = np.flatnonzero(chosen == index), 0, 0
         while len(missing):
-            batch = _scenarios(part, part.factor, *points.take(4096))
+            batch = _scenarios(part, part.factor, *points.take(4096)).T
+            batch = batch[part.inside(batch)]
             drawn, kept = drawn + 4096, kept + len(batch)
             check_box(kept / drawn, kept, 1)
             loads[missing[: len(batch)]] = batch[: len(missing)]
@@ -137,6 +139,7 @@ class _Tally:
         self.part, self.factor = part, factor
         sobol = _SOBOL_COORDINATES if part.box is None else _BOXED_SOBOL_COORDINATES
         self.points = Points(part, factor.shape[1], sobol, key)
+        self.box = [np.full(len(factor), side) for side in part.box or (-np.inf, np.inf)]
         self.drawn = self.kept = 0
         self.failures: Counter[tuple[int, int]] = Counter()
 
@@ -144,22 +147,22 @@ class _Tally:
         while self.drawn < count:
             size = min(count - self.drawn, max(256, _BATCH_NUMBERS // len(positions)))
             loads = _scenarios(self.part, self.factor, *self.points.take(size, mirrored=True))
-            worst = worst_failures(table, positions, loads) - NONE
+            inside, doubtful = screen(table, positions, loads, *self.box)
+            worst = worst_failures(table, positions, loads.T[inside & doubtful]) - NONE
             codes, counts = np.unique(worst[:, 0] << 32 | worst[:, 1], return_counts=True)
             for code, times in zip(codes.tolist(), counts.tolist(), strict=True):
                 if code:
                     self.failures[(code >> 32) + NONE, (code & 0xFFFFFFFF) + NONE] += times
-            self.drawn, self.kept = self.drawn + size, self.kept + len(loads)
+            self.drawn, self.kept = self.drawn + size, self.kept + int(inside.sum())
 
 
 def _scenarios(part: Part, factor: Floats, normal: Floats, stretch: Floats) -> Floats:
-    loads = normal @ factor.T
+    """One column of loads for each row of `normal`, whether or not it lies in the box."""
+    loads = factor @ normal.T
     if np.isfinite(part.dof):
-        loads *= stretch[:, None]
-    loads += part.center
-    if part.logarithmic:
-        np.exp(loads, out=loads)
-    return loads if part.box is None else loads[part.inside(loads)]
+        loads *= stretch
+    loads += part.center[:, None]
+    return np.exp(loads, out=loads) if part.logarithmic else loads
 
 
 def _rank(tree: Tree, tallies: list[_Tally], weights: Floats) -> tuple[Bottleneck, ...]:

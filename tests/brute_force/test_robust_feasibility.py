@@ -8,6 +8,8 @@ import pytest
 from scipy.optimize import linprog
 
 import gaschance as gc
+from gaschance.estimate.screen import screen
+from gaschance.estimate.tree import Tree
 from tests.networks import random_tree
 
 
@@ -82,3 +84,14 @@ def test_posterior_factors_lie_on_the_boundary():
     for loads, factor in zip(check.loads, check.factors, strict=True):
         assert gc.is_feasible(case, loads, 0.9999 * factor * x) == (factor > 0)
         assert not gc.is_feasible(case, loads, 1.0001 * factor * x)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_vectorised_screen_agrees_with_the_sweep(seed):
+    case = random_tree(seed, 3 + seed % 7)
+    tree, loads = Tree(case.network), 1.5 * gc.draw_loads(case.demand, 300)
+    x, box = np.full(len(case.exits), 8.0), np.quantile(loads, [0.05, 0.95], axis=0)
+    positions = tree.positions(case.demand.nodes)
+    inside, failing = screen(tree.selling(x), positions, loads.T.copy(), *box)
+    assert np.array_equal(failing, ~gc.is_feasible(case, loads, x))
+    assert np.array_equal(inside, ((box[0] <= loads) & (loads <= box[1])).all(axis=1))

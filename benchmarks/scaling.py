@@ -1,0 +1,34 @@
+"""Synthetic trees of 430 exits with mixed pressure bounds, against tree43."""
+
+import resource
+import sys
+
+import gaschance as gc
+from benchmarks.measure import case, in_new_process, optimum, seconds, show
+
+
+def measure(exits, seed):
+    """In a process of its own, so that its peak memory is this solve's."""
+    small, at = gc.ProbabilityFunction(case("tree43")), optimum("tree43")
+    tree = gc.synthetic_case(exits, seed=seed)
+    result = gc.maximize_capacity(tree, 0.9)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+    large, x = gc.ProbabilityFunction(tree), tree.capacity_vector(result.capacity)
+    times = seconds(lambda: small.value_and_gradient(at), lambda: large.value_and_gradient(x))
+    miss = abs(gc.simulate(tree, x, seed=1).probability - 0.9)
+    return f"{result.status} in {result.seconds:.0f} s", times[1] / times[0], miss, peak / 1e9
+
+
+def report(exits, seed, targets=(None, None, None)):
+    status, *figures = in_new_process(measure, exits, seed)
+    print(f"  {exits:,} exits, seed {seed}: {status}")
+    labels = ("cost of an evaluation over tree43's", "distance from the level", "peak memory [GB]")
+    for label, figure, most in zip(labels, figures, targets, strict=True):
+        show(f"  {label}", figure, most=most)
+
+
+def run():
+    for seed in range(3):
+        report(430, seed, (15, 0.002, 2))
