@@ -30,6 +30,7 @@ def seconds(*tasks, rounds=7, burst=0.1):
         task()
     for _ in range(rounds):
         for task, own in zip(tasks, times, strict=True):
+            time.sleep(0.2)  # BLAS threads keep spinning after the baseline, and would take a core
             began, calls = time.perf_counter(), 0
             while not calls or time.perf_counter() - began < burst:
                 task()

@@ -2,9 +2,17 @@
 
 import resource
 import sys
+from pathlib import Path
 
 import gaschance as gc
 from benchmarks.measure import case, in_new_process, optimum, seconds, show
+
+
+def peak_memory():
+    """In bytes. Linux's own counter would include the parent's peak."""
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 def measure(exits, seed):
@@ -12,9 +20,7 @@ def measure(exits, seed):
     small, at = gc.ProbabilityFunction(case("tree43")), optimum("tree43")
     tree = gc.synthetic_case(exits, seed=seed)
     result = gc.maximize_capacity(tree, 0.9)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    peak = peak_memory()
     large, x = gc.ProbabilityFunction(tree), tree.capacity_vector(result.capacity)
     times = seconds(lambda: small.value_and_gradient(at), lambda: large.value_and_gradient(x))
     miss = abs(gc.simulate(tree, x, seed=1).probability - 0.9)

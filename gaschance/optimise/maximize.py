@@ -3,7 +3,7 @@
 import math
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,10 +13,8 @@ from scipy import special
 from gaschance import limits
 from gaschance.describe import Case, values
 from gaschance.describe.case import Capacity
-from gaschance.describe.values import Floats
 from gaschance.errors import InputError, InputWarning
 from gaschance.estimate.backtest import backtest
-from gaschance.estimate.feasibility import headroom
 from gaschance.estimate.precision import prepared, tolerance_for
 from gaschance.estimate.simulation import simulate
 from gaschance.optimise import diagnosis
@@ -25,6 +23,7 @@ from gaschance.optimise.problem import Log, Problem, Step
 from gaschance.optimise.result import Result
 from gaschance.optimise.search import Answer, confirm, propose, unsolved
 from gaschance.optimise.solvers import find_solver
+from gaschance.optimise.starts import starting_points
 from gaschance.optimise.terms import Terms
 from gaschance.optimise.verdict import ROUNDS
 
@@ -68,7 +67,8 @@ def maximize_capacity(
         Sell a little less, so that a one-sided lower bound at this confidence, from a sample that
         took no part in the choice, is at least the level.
     start, starts
-        A capacity to start from, and the number of starts: all but the first are seeded random ones.
+        A capacity to start from, by default a greedy guess; and the number of starts, of which all
+        but the first are seeded random ones.
     time_limit, progress
         Seconds after which the solver stops, and a function to call with each `Step`.
     """
@@ -95,7 +95,8 @@ def maximize_capacity(
 
     if (obstacle := diagnosis.obstacle(problem)) is not None:
         return _result(unsolved(problem, obstacle), level, settings, (math.nan,))
-    proposals = [propose(replace(problem, start=x), method) for x in _starts(problem, starts)]
+    points = starting_points(problem, starts, is_given=start is not None)
+    proposals = [propose(replace(problem, start=x), method) for x in points]
     reached = [terms.weights @ p.capacity if p.status == "optimal" else math.nan for p in proposals]
     best = proposals[int(np.argmax(np.nan_to_num(reached, nan=-np.inf)))]
     answer = confirm(problem, method, best, refine)
@@ -144,23 +145,6 @@ def _with_confidence(
         answer = confirm(problem, solver, proposal, refine)
     message = "the confidence bound stays below the level. Use a finer tolerance"
     return replace(answer, proposal=replace(answer.proposal, status="inaccurate", message=message))
-
-
-def _starts(problem: Problem, count: int) -> Iterator[Floats]:
-    """The given start, then allocations that fill the network in random orders, to random parts."""
-    yield problem.start
-    inputs, random = problem.function.inputs, np.random.default_rng(problem.function.seed)
-    most = np.minimum(problem.terms.ceilings, 1e4 * inputs.flow_scale)
-    for _ in range(count - 1):
-        order, x = random.permutation(len(most)), np.zeros(len(most))
-        table, exits = inputs.table(x), inputs.tree.exits[order]
-        x[order] = headroom(table, inputs.typical_flow, exits, most[order], True)
-        x *= random.uniform(0.5, 1.0, len(x))
-        for _ in range(20):
-            if problem.function.smoothed(x).value >= problem.level:
-                break
-            x *= 0.7
-        yield x
 
 
 def _result(

@@ -122,7 +122,7 @@ class Steering:
     def _converge(self, previous: Outcome | None) -> Outcome:
         """An optimum on the precise samples. Each failed attempt makes way for smoother guides."""
         outcome = previous and self._calibrated(self._run(previous, 1e-4, 1e-3))
-        start = self._start
+        start, goes_on = self._start, False
         while outcome is None or not self._is_final(outcome):
             if outcome is not None and previous is None:
                 if self._attempt == ATTEMPTS - 1:
@@ -134,7 +134,7 @@ class Steering:
                     self.evaluations += chance.model.guide.function.evaluations
                     chance.model.guide = Guide(chance.model.function, self._attempt, stuck)
                 start = outcome.x if goes_on and self._is_guarded else self._start
-            barrier = 1e-3 if self.trust_start else 1e-2
+            barrier = min(1e-2, 1.5 * self._push) if self.trust_start or goes_on else 1e-2
             outcome, previous = self._calibrated(self._run(start, 1e-4, barrier)), None
         return outcome
 
@@ -156,10 +156,12 @@ class Steering:
         return replace(outcome, status="stalled", message=UNCALIBRATED)
 
     def _run(self, start: Floats | Outcome, tolerance: float, barrier: float) -> Outcome:
+        widest = max(len(chance.box.inputs) for chance in self.chances)
+        patience = (1 + widest / 400) * (1 if self._is_newton else 4)
         defaults: dict[str, Any] = {
             "tol": tolerance,
             "mu_init": barrier,
-            "max_iter": _ITERATIONS[self._attempt] * (1 if self._is_newton else 4),
+            "max_iter": int(_ITERATIONS[self._attempt] * patience),
             "bound_push": self._push,
             "bound_relax_factor": 1e-10,
             "nlp_scaling_method": "none",
