@@ -1,4 +1,4 @@
-"""Whole default solves at level 0.9, with model building and validation, in baseline evaluations."""
+"""Whole default solves at level 0.9, with building and validation, in baseline evaluations."""
 
 import os
 import warnings

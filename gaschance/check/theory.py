@@ -57,7 +57,7 @@ class Differentiability:
 
 @dataclass(frozen=True, eq=False)
 class RankTwo:
-    """The `active` pairs at a point, their `gradients` in the loads, and the `dependent` couples."""
+    """The `active` pairs at a point, their `gradients` in the loads, and `dependent` couples."""
 
     active: tuple[Pair, ...]
     gradients: Floats

@@ -27,7 +27,8 @@ def number(value: Any, what: str, *, minimum: float = -math.inf) -> float:
     """`value` as a finite float of at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{what} must be a number, not {value!r:.60}. Write it without quotes.")
-    if not abs(value) < 1e150:  # catches NaN, and leaves room for a square
+    size: Any = abs(value)
+    if not size < 1e150:  # catches NaN, and leaves room for a square
         raise InputError(f"{what} must be finite, not {value!s:.30}. Supply the real value.")
     if float(value) < minimum:
         raise InputError(f"{what} must be at least {minimum:g}, not {value}. Check its sign.")

@@ -45,3 +45,8 @@ def certain_constraints(inputs: Inputs) -> Constraints:
 def margin_scales(inputs: Inputs, constraints: Constraints) -> Floats:
     """A size for each margin, comparable to what one standard deviation of the loads does to it."""
     return np.where(constraints.is_pair, 0.05 * inputs.square_scale, inputs.flow_scale)
+
+
+def leeway(constraints: Constraints) -> Floats:
+    """The scaled violation that counts as none. A node's own two bounds may be planned to meet."""
+    return np.where(constraints.upper == constraints.lower, 1e-5, 1e-12)

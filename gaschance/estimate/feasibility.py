@@ -51,7 +51,7 @@ def load_rows(loads: ArrayLike, count: int, dimensions: tuple[int, ...] = (1, 2)
 
 @compiled
 def worst_failures(table: np.ndarray, positions: Integers, loads: Floats) -> Integers:
-    """For each row of `loads`, its most violated constraint, or `(NONE, NONE)` if it is feasible."""
+    """For each row of `loads`, its most violated constraint, or `(NONE, NONE)` if it has none."""
     failed = np.empty((len(loads), 2), dtype=np.int64)
     flow = np.empty(len(table))
     bounds = np.empty((len(table), 2))

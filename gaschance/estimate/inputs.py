@@ -89,6 +89,12 @@ class Inputs:
         changes: dict[str, dict[str, float]] = {}
         for (kind, name), value in list(zip(self.names, point, strict=True))[self.exit_count :]:
             changes.setdefault(kind, {})[name] = max(0.0, float(value))
+        lows, highs = changes.get("pressure_min", {}), changes.get("pressure_max", {})
+        for name in lows.keys() | highs.keys():  # a solver may leave bounds crossed by a hair
+            node = self.case.network.node[name]
+            low, high = lows.get(name, node.pressure_min), highs.get(name, node.pressure_max)
+            if high < low <= high * (1 + 1e-6):
+                (lows if name in lows else highs)[name] = high if name in lows else low
         return self.case.with_network(**changes)
 
     def gradient(self, point: Floats, columns: Floats) -> Floats:

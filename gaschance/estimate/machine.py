@@ -32,7 +32,7 @@ def inner(function: Function, inline: bool = False) -> Function:
     Reference counting is off: it would cost more than the step, and make threads wait.
     """
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return numba.njit(error_model="numpy", forceinline=inline, **options)(function)  # type: ignore[return-value]
+    return numba.njit(error_model="numpy", forceinline=inline, **options)(function)
 
 
 def inlined(function: Function) -> Function:

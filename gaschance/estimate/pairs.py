@@ -36,8 +36,8 @@ def essential_pairs(tree: Tree, outward: Booleans) -> Constraints:
     rows = [np.empty((0, 3), dtype=np.int64)]
     for upper in np.flatnonzero(table["high"] < ceiling):
         tops = np.zeros(size, dtype=np.int64)
-        for v in tree.path(upper):
-            tops[v : table["end"][v]] = v
+        for above in tree.path(int(upper)):
+            tops[above : table["end"][above]] = above
         top = tops[lowers]
         joined = (stops_high[upper] == stops_high[top]) & (stops_low[lowers] == stops_low[top])
         can_rise = (rises[upper] > rises[top]) & (resists[upper] > resists[top])

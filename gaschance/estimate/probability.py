@@ -13,7 +13,7 @@ from gaschance.describe.case import Capacity
 from gaschance.describe.values import Floats
 from gaschance.display import with_error
 from gaschance.errors import InputError
-from gaschance.estimate.certain import certain_constraints, margin_scales
+from gaschance.estimate.certain import certain_constraints, leeway, margin_scales
 from gaschance.estimate.forecast import forecast
 from gaschance.estimate.inputs import Inputs
 from gaschance.estimate.kernel.integrate import Sums, integrate
@@ -76,6 +76,8 @@ class ProbabilityFunction:
     resistance, pressure_min, pressure_max
         Ids of pipes and nodes whose values are arguments too.
     """
+
+    _last: tuple[tuple[bytes, float], Smoothed] | None
 
     def __init__(
         self,
@@ -141,7 +143,7 @@ class ProbabilityFunction:
         return self.estimate(x).standard_error
 
     def hessian(self, x: Capacity = None) -> Floats:
-        """The Hessian of the smoothed probability. Unsmoothed, a sample misses the corners' share."""
+        """The Hessian of the smoothed probability. Unsmoothed, a sample misses its corners."""
         hessian = self.smoothed(self.point(x), with_hessian=True).hessian
         assert hessian is not None
         return hessian.copy()
@@ -152,7 +154,7 @@ class ProbabilityFunction:
         table = self.inputs.table(point)
         if len(self.certain):
             margins = self.certain.margins(table, self.inputs.typical_flow)
-            if np.any(margins < -1e-12 * margin_scales(self.inputs, self.certain)):
+            if np.any(margins < -leeway(self.certain) * margin_scales(self.inputs, self.certain)):
                 return Estimate(0.0, 0.0, np.zeros(len(point)), np.zeros(len(point)))
         sums = self._integrate(table, 0.0, False)
         columns = np.column_stack([bundle.gradient for bundle in sums])
@@ -225,7 +227,7 @@ class ProbabilityFunction:
         self.rays = rays or sample_rays(inputs, tables, samples, self.seed, self.directions, radial)
         self._drawn[samples, radial] = self.rays
         self.samples, self.radial = self.rays.count, radial
-        self._last: tuple[tuple[bytes, float], Smoothed] | None = None
+        self._last = None
 
     def _averaged(self, rows: Floats) -> tuple[Floats, Floats]:
         """The mean and standard error of each row, which holds one sum for each bundle."""

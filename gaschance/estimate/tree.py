@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gaschance.describe import Arc, Network
-from gaschance.describe.values import Floats, Integers
+from gaschance.describe.values import Booleans, Floats, Integers
 from gaschance.estimate.machine import compiled
 
 OPEN = 1e200
@@ -74,15 +74,15 @@ class Tree:
         table["extra"] = self.flows(self.exits, capacity)
         return table
 
-    def subtree_sums(self, values: Floats) -> Floats:
+    def subtree_sums(self, values: Floats | Booleans) -> Floats:
         """For each position, the sum of the rows of `values` over its subtree."""
         return self._sums(values, upwards=True)
 
-    def path_sums(self, values: Floats) -> Floats:
+    def path_sums(self, values: Floats | Booleans) -> Floats:
         """For each position, the sum of the rows of `values` from the entry down to it."""
         return self._sums(values, upwards=False)
 
-    def _sums(self, values: Floats, upwards: bool) -> Floats:
+    def _sums(self, values: Floats | Booleans, upwards: bool) -> Floats:
         sums = np.array(values, dtype=float, order="C")
         _accumulate(self.parent, sums.reshape(len(self), -1), upwards)
         return sums

@@ -118,7 +118,7 @@ class ChanceConstraintData(BlockData):
 
     @property
     def bottlenecks(self) -> tuple[Bottleneck, ...]:
-        """The node pairs and limits that fail at the current values, with their share of the risk."""
+        """The node pairs and limits that fail at the current values, and their shares."""
         return self.validation.bottlenecks
 
     @property
@@ -155,8 +155,9 @@ class ChanceConstraintData(BlockData):
                 variable.set_value(trial)
                 residuals.append(arguments.current(tie.body - tie.upper))
             variable.set_value(held)
-            if None not in residuals:
-                wanted[index] = residuals[0] / (residuals[0] - residuals[1])
+            at_zero, at_one = residuals
+            if at_zero is not None and at_one is not None:
+                wanted[index] = at_zero / (at_zero - at_one)
         return wanted
 
     def start_at(self, input_values: Floats) -> None:
@@ -236,7 +237,7 @@ class ScalarChanceConstraint(ChanceConstraintData, ChanceConstraint):
     """A chance constraint without an index."""
 
     def __init__(self, *args: Any, **keywords: Any) -> None:
-        ChanceConstraintData.__init__(self, component=self)
+        BlockData.__init__(self, component=self)
         ChanceConstraint.__init__(self, *args, **keywords)
         self._data[None] = self
         self._index = UnindexedComponent_index

@@ -30,6 +30,12 @@ class ChanceModel(ExternalGreyBoxModel):
         self._values = np.zeros(len(self.scale))
         self._multipliers = np.zeros(self.n_outputs())
         self.is_solved = False
+        inputs, certain = function.inputs, function.certain
+        at_rest = Margins(inputs, certain, inputs.nominal).values
+        # A constraint that is just met with nothing sold must stay met.
+        spare = np.where(at_rest < -1e-12, np.inf, np.maximum(at_rest, 0) / 2)
+        own = certain.upper == certain.lower
+        self._safety = np.where(own, -_CERTAIN_SAFETY, np.minimum(_CERTAIN_SAFETY, spare))
 
     def use(self, function: ProbabilityFunction, attempt: int = 0) -> None:
         """Change the sample. Callbacks answer from `surplus`, which a solver may set to `guide`."""
@@ -64,7 +70,7 @@ class ChanceModel(ExternalGreyBoxModel):
     def evaluate_outputs(self, surplus: Surplus | None = None) -> Floats:
         outputs = [jet.value for jet in (surplus or self.surplus)(*self.unscaled(self._values))]
         certain = self._certain()
-        return np.append(outputs, [] if certain is None else certain.values - _CERTAIN_SAFETY)
+        return np.append(outputs, [] if certain is None else certain.values - self._safety)
 
     def evaluate_jacobian_outputs(self) -> coo_matrix:
         rows = np.array([jet.gradient for jet in self.surplus(*self.unscaled(self._values))])

@@ -56,7 +56,8 @@ def improvement(problem: Problem, x: Floats) -> str:
     trial.model.guide.calibrate(x)
     projected_gradient(trial)
     weights = problem.terms.weights
-    claimed, found = weights @ x, max((step.objective for step in trial.log.steps), default=-np.inf)
+    claimed = float(weights @ x)
+    found = max((step.objective for step in trial.log.steps), default=-np.inf)
     # Part of any gain only uses up the slack that the tolerance allows.
     slack = max(problem.function.smoothed(x).value - problem.level, 0.0)
     price = abs(shadow_price(problem, x)) * slack if slack <= problem.tolerance else 0.0

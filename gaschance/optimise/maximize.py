@@ -57,7 +57,7 @@ def maximize_capacity(
     ----------
     solver
         "ipopt", "ipopt-lbfgs", "projected-gradient", "slsqp", "trust-constr", a Pyomo solver
-        object, or a function of a `Problem`. `options` are the solver's own; `tee` shows IPOPT's log.
+        object, or a function of a `Problem`. `options` are the solver's; `tee` shows IPOPT's log.
     samples, seed, directions
         As for `ProbabilityFunction`. By default, there are as many samples as `tolerance` needs.
     tolerance, refine
@@ -196,4 +196,4 @@ def _result(
 def _exhausts(terms: Terms, objective: float) -> bool:
     """Whether the ceilings and side constraints alone allow no more."""
     best = terms.best()
-    return best is not None and objective >= terms.weights @ best - 1e-6 * abs(objective)
+    return best is not None and objective >= float(terms.weights @ best) - 1e-6 * abs(objective)

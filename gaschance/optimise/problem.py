@@ -53,7 +53,7 @@ class Problem:
     """maximise `terms.weights @ x` subject to `terms` and `constraints(x) >= 0`, from `start`.
 
     `x` is in the order of `case.exits` and in its flow unit; divide by `terms.scale` to get numbers
-    near 1. `constraints` state `P(x) >= level` in a smooth and nearly linear form, on a small sample
+    near 1. `constraints` state `P(x) >= level` in a smooth, nearly linear form, on a small sample
     that is calibrated against `function` between calls of the solver. A solver may use `function`
     directly instead. It calls `record` at each iterate, and reads its settings from `options`.
     """

@@ -179,10 +179,11 @@ class Result:
             rows.append(("optimum", self._optimum()))
             if self.shadow_price:
                 price = amount(-self.shadow_price / 100, 4)
+                price += f" {unit}" if (self.case.weights == 1).all() else " of the weighted sum"
                 rows.append(
                     (
                         "price of the level",
-                        f"{price} {unit if (self.case.weights == 1).all() else 'of the sum'} for each 0.01",
+                        f"{price} for each 0.01",
                     )
                 )
         effort = f"{self.solver}, {self.iterations} iterations, {self.seconds:.2f} s"

@@ -167,6 +167,8 @@ class Steering:
             "nlp_scaling_method": "none",
             "acceptable_iter": 0,
         }
+        if not self._is_guarded and "max_iter" in self.controls.options:
+            del defaults["max_iter"]
         if not self._is_newton:  # without second derivatives, the last digits take very long
             defaults |= {"tol": max(tolerance, 1e-5), "limited_memory_max_history": 30}
         for chance in self.chances:

@@ -23,8 +23,8 @@ def plot_rays(case: Case, capacity: Capacity = None, *, rays: int = 24, ax: Any 
     part = demand.parts[0]
     if part.factor.shape != (2, 2) or len(demand.parts) > 1:
         raise InputError(
-            f"rays can be drawn for one law of two loads that are not proportional, but "
-            f"{case.name!r} has {demand.label} demand at {len(demand.nodes)} nodes. Use such a case."
+            "to draw rays, use a case with one law of two loads that are not proportional. "
+            f"{case.name!r} has {demand.label} demand at {len(demand.nodes)} nodes."
         )
 
     def loads(radii: Any, angles: Any) -> Any:

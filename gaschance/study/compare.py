@@ -23,10 +23,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 COLUMNS = (
-    "case level solver samples seed status objective total_capacity flow_unit probability "
-    "checked_probability checked_standard_error shadow_price iterations evaluations seconds rays "
-    "message trace"
-).split()
+    *("case", "level", "solver", "samples", "seed", "status", "objective", "total_capacity"),
+    *("flow_unit", "probability", "checked_probability", "checked_standard_error", "shadow_price"),
+    *("iterations", "evaluations", "seconds", "rays", "message", "trace"),
+)
 
 
 class _Run(NamedTuple):

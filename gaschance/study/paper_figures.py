@@ -67,7 +67,7 @@ def posterior(result: Result) -> "Figure":
         ax.set_title(
             f"day {row + 1}: {word}, carries {factors[row]:.2f} × the allocation", fontsize=10
         )
-    bins = np.arange(0, np.ceil(factors[np.isfinite(factors)].max()) + 0.1, 0.125)
+    bins = np.arange(0, np.ceil(factors[np.isfinite(factors)].max()) + 0.1, 0.125).tolist()
     for chosen, colour, word in (
         (factors < 1, VERMILLION, "infeasible"),
         (factors >= 1, GREEN, "feasible"),

@@ -42,7 +42,8 @@ def stand_in(name: str, seed: int = 0) -> Case:
     np.fill_diagonal(correlation, 1.0)
     demand = Gaussian(names, mean, (correlation * np.outer(spread, spread)).round(1))
 
-    nodes, arcs = [Node("entry", "entry", 40.0, _ENTRY_PRESSURE, x=0.0, y=0.0)], []
+    nodes = [Node("entry", "entry", 40.0, _ENTRY_PRESSURE, x=0.0, y=0.0)]
+    arcs: list[Arc] = []
     for index in range(len(regions)):
         members, heading = (
             np.flatnonzero(region == index),

@@ -119,7 +119,7 @@ from numba.core import event
 with event.install_recorder("numba:compile") as recorder, contextlib.suppress(SystemExit):
     from gaschance.cli import main
     main(["--help"])
-print(len(recorder.buffer), [m for m in ("matplotlib", "pandas", "distributed") if m in sys.modules])
+print(len(recorder.buffer), list({"matplotlib", "pandas", "distributed"} & set(sys.modules)))
 """
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True

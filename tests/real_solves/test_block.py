@@ -222,6 +222,17 @@ def test_buying_pressure_from_a_start_of_probability_zero(solver):
     assert gc.simulate(built, {"town": 1300}, seed=5).probability == pytest.approx(0.9, abs=1e-3)
 
 
+def test_an_entry_held_at_exactly_one_pressure(solver):
+    m = pyo.ConcreteModel()
+    m.p = pyo.Var(bounds=(50, 70), initialize=70)
+    held = {"terminal": m.p}
+    m.chance = gc.ChanceConstraint(CASE, level=0.9, pressure_min=held, pressure_max=held)
+    m.lowest = pyo.Objective(expr=m.p)
+    built = CASE.with_network(pressure_max={"terminal": solved(solver, m)})
+    assert gc.ProbabilityFunction(built)() == pytest.approx(0.9, abs=2e-4)
+    assert m.chance.estimate().probability == pytest.approx(0.9, abs=2e-4)
+
+
 @pytest.mark.parametrize("factor", [1e-6, 1, 1e3])
 def test_a_start_far_past_the_level_in_any_unit(factor):
     m = pyo.ConcreteModel()

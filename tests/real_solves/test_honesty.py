@@ -44,6 +44,15 @@ def test_side_constraints_that_demand_capacity(solver):
     assert "'least', 'most'" in at_least(40, most=30).message
 
 
+def test_a_full_pipe_to_a_constant_load_does_not_block_the_rest():
+    law, steady = SMALL.demand, np.array([1, 1, 0])
+    arcs = [replace(arc, flow_max=400) if arc.id == "spur" else arc for arc in SMALL.network.arcs]
+    demand = gc.Gaussian(law.nodes, law.mean, law.covariance * np.outer(steady, steady))
+    result = gc.maximize_capacity(gc.Case(replace(SMALL.network, arcs=arcs), demand))
+    assert (result.status, result.capacity["village"]) == ("optimal", 0)
+    assert result.validation.probability == pytest.approx(0.9, abs=1e-3)
+
+
 def test_an_exit_that_earns_nothing_gets_nothing():
     result = gc.maximize_capacity(single_pipe(weight=0))
     assert (result.status, result.total_capacity) == ("optimal", 0)

@@ -19,7 +19,7 @@ class Bundle(NamedTuple):
 
     There is a row for each ray and a column for each position; `directions` may be one shared row.
     A row of `windows` holds the least and greatest radius, then `radial.mass` at both. `blur` has a
-    row for each position: the rates at which its lower pressure bound and flow limits tighten in `r`.
+    row for each position: how fast its lower pressure bound and its flow limits tighten with `r`.
     """
 
     origins: Floats

@@ -15,6 +15,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 _VECTOR = ir.VectorType(ir.DoubleType(), 4)
 _INDEX = ir.IntType(32)
+_intrinsic: Any = intrinsic  # its type hints count the hidden first argument
 
 
 class _Lanes(types.Type):
@@ -98,14 +99,14 @@ minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<",
 maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
-@intrinsic
+@_intrinsic
 def pack(context: Any, a: Any, b: Any, c: Any) -> Any:
     """Three floats as lanes. The spare lane repeats the last, so it changes no comparison."""
     signature = _LANES(types.float64, types.float64, types.float64)
     return signature, lambda _, builder, __, numbers: _pack(builder, [*numbers, numbers[2]])
 
 
-@intrinsic
+@_intrinsic
 def store(context: Any, array: Any, lanes: Any) -> Any:
     """Write `lanes` into an array of four floats."""
 

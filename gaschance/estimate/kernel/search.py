@@ -76,7 +76,7 @@ def _sweep(
 
 @inlined
 def _gathered(
-    table: np.ndarray, work: np.ndarray, window: tuple[float, float], v: int, since: int
+    table: np.ndarray, work: np.ndarray, window: tuple[float, float], v: Any, since: Any
 ) -> tuple[Any, Any]:
     """The tightest bounds at `v`, from itself and its descendants at `since` or later."""
     if since == table[v].end:
@@ -91,7 +91,7 @@ def _own_low(table: np.ndarray, work: np.ndarray, window: tuple[float, float], v
 
 @inlined
 def _offered(
-    table: np.ndarray, work: np.ndarray, is_curved: bool, window: tuple[float, float], v: int
+    table: np.ndarray, work: np.ndarray, is_curved: bool, window: tuple[float, float], v: Any
 ) -> tuple[Any, Any]:
     """The bounds that the subtree of `v` sets on the parent."""
     row = table[v]

@@ -1,4 +1,4 @@
-"""Pyomo's grey boxes as rows of a program. Their interface is experimental: it is used only here."""
+"""Pyomo's grey boxes as rows of a program. Their experimental interface is used only here."""
 
 from collections.abc import Callable
 from typing import Any
@@ -62,7 +62,7 @@ class GreyBox:
 
     def gradient(self, x: Floats) -> Floats:
         self._move_to(x)
-        return np.bincount(self.inputs, self.model.evaluate_grad_objective(), len(x))
+        return np.bincount(self.inputs, self.model.evaluate_grad_objective(), len(x)).astype(float)
 
     def values(self, x: Floats) -> Floats:
         self._move_to(x)

@@ -1,6 +1,7 @@
 """A Pyomo model as arrays and callbacks: minimise f(x) with bounds on x and on the rows c(x)."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,7 @@ class Program:
         self._read_variables()
         self.tape = Tape(forms, recorder.nodes, len(self.variables))
         ends = np.cumsum([len(self.constraints), *(len(box.names) for box in self.boxes)])
-        self.box_rows = [slice(*pair) for pair in zip(ends, ends[1:], strict=False)]
+        self.box_rows = [slice(*pair) for pair in pairwise(ends)]
         bounds += [(0.0, 0.0)] * (ends[-1] - ends[0])
         self.row_lower, self.row_upper = np.array(bounds, dtype=float).reshape(-1, 2).T
         self.has_hessian = all(box.has_hessian for box in self.boxes)

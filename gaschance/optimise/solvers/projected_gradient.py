@@ -53,8 +53,9 @@ def projected_gradient(problem: Problem) -> Proposal:
             if length < 1e-10 * terms.scale:
                 return Proposal(x, "stalled", "no step improves, but the gradient does not vanish")
         # Barzilai and Borwein's length: the distance moved over the change of the gradient.
-        turn = (gradient - _direction(_linearise(problem, new), new, ascent, probe)) @ (new - x)
-        length = min((new - x) @ (new - x) / turn, 10 * length) if turn > 0 else 4 * length
+        moved = new - x
+        turn = float((gradient - _direction(_linearise(problem, new), new, ascent, probe)) @ moved)
+        length = min(float(moved @ moved) / turn, 10 * length) if turn > 0 else 4 * length
         x, recent = new, [*recent[-_MEMORY:], ascent @ new]
         if not problem.record(x):
             return Proposal(x, "time_limit", "time limit")
@@ -62,7 +63,7 @@ def projected_gradient(problem: Problem) -> Proposal:
 
 
 def _linearise(problem: Problem, x: Floats) -> tuple[Floats, Floats]:
-    """`(rows, limits)`: near `x`, the feasible points `y` are about those with `rows @ y <= limits`."""
+    """`(rows, limits)` such that, near `x`, a point `y` is feasible if `rows @ y <= limits`."""
     terms, slopes, unit = problem.terms, problem.jacobian(x), np.eye(len(x))
     capped = np.isfinite(terms.ceilings)
     rows = np.vstack([-slopes, terms.matrix, -unit, unit[capped]])
@@ -110,7 +111,9 @@ def _return_to_feasible(problem: Problem, y: Floats) -> Floats | None:
 def _feasible_start(problem: Problem) -> Floats | None:
     """`problem.start`, or else a feasible point on the way from it to the least capacity."""
     least = problem.terms.smallest()
-    for share in (1.0, 0.5, 0.1, 0.0) if least is not None else ():
+    if least is None:
+        return None
+    for share in (1.0, 0.5, 0.1, 0.0):
         x = _return_to_feasible(problem, least + share * (problem.start - least))
         if x is not None:
             return x
