@@ -11,6 +11,7 @@ from gaschance.optimise.nlp.program import Program
 
 _LARGEST_SLOPE = 100.0  # as in IPOPT's own scaling
 _HOPS = 4
+_WIDEST_RANGE = 1e4
 
 
 def variable_sizes(program: Program, blocks: Sequence[ChanceConstraintData]) -> Floats:
@@ -50,5 +51,8 @@ def scaling_at(program: Program, sizes: Floats, x: Floats) -> Scaling:
     steepest = np.where(sized, steepest, np.maximum(steepest / _LARGEST_SLOPE, 1.0))
     steepest = np.where(curved | (steepest == 0), np.maximum(steepest, 1.0), steepest)
     steepest[len(program.constraints) :] = 1.0
-    slope = np.max(np.nan_to_num(np.abs(program.gradient(x)), posinf=0.0) * variables)
+    gradient = np.nan_to_num(np.abs(program.gradient(x)), posinf=0.0) * variables
+    # A huge penalty elsewhere must not push the blocks' own variables below the tolerance.
+    own = gradient[~np.isnan(sizes)].max()
+    slope = max(own, gradient.max() / _WIDEST_RANGE) if own else gradient.max()
     return Scaling(variables, 1 / steepest, 1 / float(slope or 1.0))

@@ -36,6 +36,16 @@ class _Chance:
     def at(self, x: Floats) -> tuple[Floats, float]:
         return self.model.unscaled(x[self.box.inputs])
 
+    def surplus(self, x: Floats) -> float:
+        return self.model.guide(*self.at(x))[0].value
+
+    def floor(self, x: Floats) -> float:
+        """The least surplus of a trial point. With no level near, it follows the iterate down."""
+        now = self.surplus(x)
+        if self.block.is_enforced and now > 2 * _FLOOR:
+            return min(_FLOOR, now - 1e-9)
+        return now - (1.0 if self.block.is_enforced else 0.5 + abs(now) / 4)
+
 
 class Steering:
     """One solve. With `trust_start`, IPOPT stays near the start instead of centring first."""
@@ -85,7 +95,8 @@ class Steering:
         self._start = self._consistent(x)
         inside = self._inside(self._start, self._push, np.nan_to_num(sizes, nan=1.0))
         program.find_patterns(self._start if len(program.boxes) == len(self.chances) else inside)
-        self._sizes, self._scaling = sizes, scaling_at(program, sizes, inside)
+        self._sizes = sizes
+        self._scaling = self._first_scaling = scaling_at(program, sizes, inside)
 
     def _checked(self, previous: Outcome | None, refine: bool) -> Outcome:
         for stream in range(ROUNDS):
@@ -151,7 +162,10 @@ class Steering:
             if done and is_calibrated(max(gaps), done):
                 return outcome
             if not done:  # an objective such as a logarithm is far steeper at the start
-                self._scaling = scaling_at(self.program, self._sizes, outcome.x)
+                new = scaling_at(self.program, self._sizes, outcome.x)
+                # But one whose gradient vanishes at the optimum has not become small.
+                most = 1e3 * self._first_scaling.objective
+                self._scaling = replace(new, objective=min(new.objective, most))
             outcome = self._run(outcome, 1e-7, 1e-7 if done else 1e-5)
         return replace(outcome, status="stalled", message=UNCALIBRATED)
 
@@ -174,7 +188,7 @@ class Steering:
         for chance in self.chances:
             chance.model.surplus = chance.model.guide
         self._floors = (b"", [])
-        return run_ipopt(
+        outcome = run_ipopt(
             self.program,
             start.x if isinstance(start, Outcome) else self._consistent(start),
             self.controls,
@@ -183,6 +197,11 @@ class Steering:
             multipliers=start.multipliers if isinstance(start, Outcome) else None,
             admits=self._admits if self._is_guarded else None,
         )
+        if outcome.status == "unbounded":
+            for chance in self.chances:
+                if abs(chance.box.values(outcome.x)[1]) > 1e-3:  # the probability is not as claimed
+                    return replace(outcome, status="failed", message="the iterates diverged")
+        return outcome
 
     @property
     def _is_guarded(self) -> bool:
@@ -201,15 +220,10 @@ class Steering:
 
     def _admits(self, current: Floats, trial: Floats) -> bool:
         """Refuse steps far past the level: beyond it the probability is flat, and shows no way."""
-        enforced = [chance for chance in self.chances if chance.block.is_enforced]
         if self._floors[0] != current.tobytes():
-            now = [chance.model.guide(*chance.at(current))[0].value for chance in enforced]
-            floors = [min(_FLOOR, s - 1e-9) if s > 2 * _FLOOR else s - 1 for s in now]
-            self._floors = (current.tobytes(), floors)
-        return all(
-            chance.model.guide(*chance.at(trial))[0].value >= floor
-            for chance, floor in zip(enforced, self._floors[1], strict=True)
-        )
+            self._floors = (current.tobytes(), [chance.floor(current) for chance in self.chances])
+        floors = zip(self.chances, self._floors[1], strict=True)
+        return all(chance.surplus(trial) >= floor for chance, floor in floors)
 
     def _consistent(self, x: Floats) -> Floats:
         """`x` with the outputs that its inputs give."""

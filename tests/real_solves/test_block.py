@@ -203,6 +203,25 @@ def test_probability_in_an_objective_and_a_constraint(solver):
     assert solved(solver, m) == pytest.approx(0.9, abs=3e-4)
 
 
+def test_a_constraint_of_ones_own_on_the_probability():
+    case = gc.synthetic_case(12, seed=2)
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(case.exits, within=pyo.NonNegativeReals)
+    m.chance = gc.ChanceConstraint(case, capacity=m.x, level=None)
+    m.own = pyo.Constraint(expr=m.chance.probability >= 0.9)
+    m.total = pyo.Objective(expr=sum(m.x.values()), sense=pyo.maximize)
+    assert solved(pyo.SolverFactory("gaschance"), m) == plain(0.9, case)
+
+
+def test_a_huge_penalty_elsewhere_costs_no_accuracy():
+    m = selling()
+    m.slack = pyo.Var(bounds=(0, 1))
+    m.total.set_value(m.total.expr - 1e10 * m.slack)
+    m.chance = gc.ChanceConstraint(CASE, capacity=m.x, level=0.9)
+    solved(pyo.SolverFactory("gaschance"), m)
+    assert pyo.value(sum(m.x.values())) == plain()
+
+
 def test_buying_pressure_from_a_start_of_probability_zero(solver):
     m = pyo.ConcreteModel()
     m.entry = pyo.Var(bounds=(70, 140), initialize=70)
