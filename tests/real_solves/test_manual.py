@@ -56,8 +56,7 @@ def test_the_manual_names_everything_public():
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.ipynb")), ids=lambda p: p.stem)
-def test_lesson(path, monkeypatch):
-    monkeypatch.delenv("MPLBACKEND")
+def test_lesson(path):
     notebook = NotebookClient(nbformat.read(path, 4), timeout=600).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)

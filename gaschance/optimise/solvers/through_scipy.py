@@ -41,7 +41,7 @@ def _minimise(problem: Problem, method: str, defaults: dict[str, Any]) -> Propos
             0.0,
             np.inf,
             jac=lambda u: problem.jacobian(u * scale) * scale,
-            hess=hessian if newton else None,
+            hess=hessian if newton else optimize.BFGS(),  # SLSQP ignores it
         )
     ]
     if len(terms.limits):
