@@ -29,7 +29,9 @@ def number(value: Any, what: str, *, minimum: float = -math.inf) -> float:
         raise InputError(f"{what} must be a number, not {value!r:.60}. Write it without quotes.")
     size: Any = abs(value)
     if not size < 1e150:  # catches NaN, and leaves room for a square
-        raise InputError(f"{what} must be finite, not {value!s:.30}. Supply the real value.")
+        raise InputError(
+            f"{what} must be finite and below 1e150, not {value!s:.30}. Supply the real value."
+        )
     if float(value) < minimum:
         raise InputError(f"{what} must be at least {minimum:g}, not {value}. Check its sign.")
     return float(value)

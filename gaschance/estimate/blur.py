@@ -24,5 +24,7 @@ def blur_rates(inputs: Inputs, part: Part, table: np.ndarray) -> Floats:
     pairs = constraints[constraints.is_pair]
     spreads = np.full(len(tree), _LEAST_SPREAD * inputs.square_scale)
     found = np.linalg.norm(pairs.slopes(table, flow, changes), axis=1)
-    spreads[pairs.lower] = np.maximum(found, spreads[pairs.lower])
+    # A pair that is close to its bound, but safely so, must not be blurred across it.
+    least = np.clip(pairs.margins(table, flow), 1e-3 * spreads[0], spreads[0])
+    spreads[pairs.lower] = np.maximum(found, least)
     return BLUR * np.column_stack([spreads, inputs.flow_spread])

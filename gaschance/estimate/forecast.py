@@ -16,7 +16,7 @@ def forecast(inputs: Inputs, point: Floats, level: float) -> Floats:
     case, tree, count = inputs.case, inputs.tree, inputs.exit_count
     flows = tree.flows(inputs.load_positions, draw_loads(case.demand, 512).T)
     guess = np.concatenate([np.zeros(count), point[count:]])
-    table = inputs.table(guess)
+    table = inputs.table(guess, whole=True)
     most = np.minimum(case.ceilings, 1e4 * inputs.flow_scale) * (case.weights > 0)
     for flow in np.ascontiguousarray(np.quantile(flows, [(1 + level) / 2, level, 0.5], axis=1)):
         alone = headroom(table.copy(), flow, tree.exits, most, False)

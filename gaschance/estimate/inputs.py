@@ -70,16 +70,17 @@ class Inputs:
     def __len__(self) -> int:
         return len(self.names)
 
-    def table(self, point: Floats) -> np.ndarray:
+    def table(self, point: Floats, *, whole: bool = False) -> np.ndarray:
         """The tree's table at `point`, without bounds that another at the same pressure outranks.
 
-        Such twins would make smoothing count one constraint several times.
+        Such twins would make smoothing count one constraint several times. `whole` keeps them.
         """
         table = self.tree.selling(point[: self.exit_count])
         planned = np.where(self._squared, point**2, point)[self.exit_count :]
         for field, places in zip(("resistance", "low", "high"), self._places, strict=True):
             table[field][places], planned = planned[: len(places)], planned[len(places) :]
-        table["low"][self.spare_low], table["high"][self.spare_high] = -OPEN, OPEN
+        if not whole:
+            table["low"][self.spare_low], table["high"][self.spare_high] = -OPEN, OPEN
         return table
 
     def case_at(self, point: Floats) -> Case:

@@ -1,6 +1,6 @@
 """`ChanceConstraint`: the Pyomo component."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,8 @@ class ChanceConstraintData(BlockData):
         self.nonnegative = pyo.Constraint(names[:-1])
         for name, term, scale in zip(names, terms, model.scale, strict=False):
             self.link[name] = inputs[name] - term / scale == 0
+            if name.startswith("pressure_max"):  # only its square counts, which has a mirror image
+                inputs[name].setlb(0)
             if pyo.is_potentially_variable(term) and not _bounded_below(term):
                 self.nonnegative[name] = term / scale >= 0
         self.level = pyo.Constraint(expr=(inputs["level"] - (0.5 if level is None else level), 0))
@@ -124,9 +126,12 @@ class ChanceConstraintData(BlockData):
     @property
     def shadow_price(self) -> float:
         """After a solve, the change of the optimal objective per unit of the level."""
-        if not self.grey_box.is_solved or not self.is_enforced:
+        block: Any = self
+        while block is not None and block.active:
+            block = block.parent_block()
+        if block is not None or not self.grey_box.is_solved or not self.is_enforced:
             raise InputError(
-                f"{self.name} has no shadow price. Give it a level, and solve to optimality first."
+                f"{self.name} has no shadow price. Solve to optimality with its level in force."
             )
         objective = next(self.model().component_data_objects(pyo.Objective, active=True), None)
         return (1 if objective is None else int(objective.sense)) * self.grey_box.level_multiplier()
@@ -150,14 +155,14 @@ class ChanceConstraintData(BlockData):
         box = self.grey_box
         wanted = np.append(box.function.inputs.nominal[box.free], 0.9) / box.scale
         for index, variable in enumerate(self.estimator.inputs.values()):
-            tie, held, residuals = self._ties[index], variable.value, []
-            for trial in (0.0, 1.0):
-                variable.set_value(trial)
-                residuals.append(arguments.current(tie.body - tie.upper))
-            variable.set_value(held)
-            at_zero, at_one = residuals
-            if at_zero is not None and at_one is not None:
-                wanted[index] = at_zero / (at_zero - at_one)
+            # The tie is linear in its input, with a slope that scaling may have changed.
+            tie, held = self._ties[index], variable.value
+            variable.set_value(0.0)
+            if (at_zero := arguments.current(tie.body - tie.upper)) is not None:
+                step = max(1.0, abs(at_zero))
+                variable.set_value(step, skip_validation=True)
+                wanted[index] = step * at_zero / (at_zero - pyo.value(tie.body - tie.upper))
+            variable.set_value(held, skip_validation=True)
         return wanted
 
     def start_at(self, input_values: Floats) -> None:
@@ -168,9 +173,18 @@ class ChanceConstraintData(BlockData):
             for variable, number in zip(
                 getattr(self.estimator, variables).values(), numbers, strict=True
             ):
-                variable.set_value(float(number))
+                variable.set_value(float(number), skip_validation=True)
         if not self.outcome.fixed:
             self.outcome.set_value(float(outputs[1]), skip_validation=True)
+
+    def planned_ties(self) -> Iterator[tuple[Any, Any, float, float]]:
+        """For each resistance or bound: its tie, its input, the case's value, and its scale."""
+        box, inputs = self.grey_box, self.function.inputs
+        for tie, own, index in zip(
+            self._ties, self.estimator.inputs.values(), box.free, strict=False
+        ):
+            if index >= inputs.exit_count:
+                yield tie, own, float(inputs.nominal[index]), float(inputs.scale[index])
 
     def check_fixed_inputs(self) -> None:
         """Refuse a level or planned value that the model has fixed outside its range."""

@@ -7,9 +7,10 @@ from gaschance.describe.values import Floats, Integers
 from gaschance.estimate.machine import serial_algebra
 from gaschance.estimate.margins import Margins
 from gaschance.estimate.probability import ProbabilityFunction
+from gaschance.optimise.guide import RAYS, Guide
 from gaschance.optimise.jet import Jet
 from gaschance.optimise.nlp.grey_box import ExternalGreyBoxModel
-from gaschance.optimise.surplus import Guide, Surplus, probit
+from gaschance.optimise.surplus import Surplus, probit
 
 # IPOPT relaxes bounds by 1e-8. Past a certain constraint, however slightly, the probability is 0.
 _CERTAIN_SAFETY = 1e-6
@@ -37,10 +38,10 @@ class ChanceModel(ExternalGreyBoxModel):
         own = certain.upper == certain.lower
         self._safety = np.where(own, -_CERTAIN_SAFETY, np.minimum(_CERTAIN_SAFETY, spare))
 
-    def use(self, function: ProbabilityFunction, attempt: int = 0) -> None:
+    def use(self, function: ProbabilityFunction, kind: int = RAYS) -> None:
         """Change the sample. Callbacks answer from `surplus`, which a solver may set to `guide`."""
         self.function = function
-        self.surplus, self.guide = Surplus(function), Guide(function, attempt)
+        self.surplus, self.guide = Surplus(function), Guide(function, kind)
 
     def unscaled(self, input_values: Floats) -> tuple[Floats, float]:
         """The point of `function`, and the level, that `input_values` stand for."""

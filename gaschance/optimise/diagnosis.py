@@ -50,6 +50,23 @@ def obstacle(problem: Problem) -> Proposal | None:
     return None
 
 
+def explained(problem: Problem, proposal: Proposal) -> Proposal:
+    """A solver's verdict "infeasible", which stands only if the least capacity fails too."""
+    least = problem.terms.smallest()
+    assert least is not None  # or there would have been an `obstacle`
+    smoothed, possible = problem.function.smoothed(least), problem.function.value(least) > 0
+    if possible and smoothed.value >= problem.level:
+        message = "the solver found no feasible point, although there is one. Try another solver"
+        return replace(proposal, status="failed", message=message)
+    cause = "the side constraints demand more than the level allows. Relax one of them"
+    if not least.any():
+        cause = (
+            f"with no extra capacity the probability is {smoothed.exact:.5f}, which leaves no "
+            f"room above the level {problem.level:.6g}. Lower the level"
+        )
+    return Proposal(least, "infeasible", cause)
+
+
 def improvement(problem: Problem, x: Floats) -> str:
     """An objection to calling `x` optimal, if a few projected gradient steps clearly beat it."""
     trial = replace(problem, start=x, log=Log(), options={"max_iter": 25})

@@ -162,8 +162,8 @@ def _result(
     message = proposal.message
     if optimal:
         message = "the solver converged, and simulation confirms the level"
-    elif proposal.status == "infeasible" and problem.log.steps:
-        message = "no capacity was found that meets both the side constraints and the level"
+    elif confidence is not None:
+        message += f" (the confidence needs the level {problem.level:.6g})"
     return Result(
         status=proposal.status,
         message=message,

@@ -6,7 +6,7 @@ import numpy as np
 
 from gaschance.describe.values import Floats
 from gaschance.optimise.block import ChanceConstraintData
-from gaschance.optimise.nlp.ipopt import Scaling
+from gaschance.optimise.nlp.controls import Scaling
 from gaschance.optimise.nlp.program import Program
 
 _LARGEST_SLOPE = 100.0  # as in IPOPT's own scaling

@@ -11,16 +11,10 @@ import numpy as np
 from gaschance.errors import InputError
 from gaschance.estimate.simulation import Simulation
 from gaschance.optimise import diagnosis
+from gaschance.optimise.guide import FULL, Calibration, Guide
 from gaschance.optimise.problem import Problem, Proposal
 from gaschance.optimise.solvers import SOLVERS
-from gaschance.optimise.verdict import (
-    CALIBRATIONS,
-    ROUNDS,
-    UNCALIBRATED,
-    check_point,
-    is_calibrated,
-    judge,
-)
+from gaschance.optimise.verdict import ROUNDS, check_point, judge
 
 # These test the optimality conditions themselves. Other solvers' claims are put to the test.
 _TRUSTED = tuple(SOLVERS[name] for name in ("ipopt", "ipopt-lbfgs", "projected-gradient"))
@@ -44,17 +38,25 @@ def unsolved(problem: Problem, proposal: Proposal) -> Answer:
 
 def propose(problem: Problem, solver: Callable[[Problem], Any]) -> Proposal:
     """The solver's answer on `problem.function`, not yet simulated."""
-    problem = replace(problem)  # with a guide of its own
-    for done in range(CALIBRATIONS + 1):
+    problem, start = replace(problem), problem.start  # with a guide of its own
+    calibration = Calibration()
+    while True:
         proposal = _as_proposal(solver(problem), problem)
-        if proposal.status != "optimal" or not problem.is_guided:
+        if not problem.is_guided or problem.model.guide.kind == FULL:
             break
-        gap = problem.model.guide.calibrate(proposal.capacity) / problem.tolerance
-        if is_calibrated(gap, done):
+        model = problem.model
+        if proposal.status == "optimal":
+            calibration.gaps.append(model.guide.calibrate(proposal.capacity) / problem.tolerance)
+            if calibration.has_converged:
+                break
+        elif proposal.status not in ("failed", "stalled", "infeasible"):
             break
-        problem = problem.restarted(proposal.capacity)
-    else:
-        proposal = replace(proposal, status="stalled", message=UNCALIBRATED)
+        if proposal.status == "optimal" and not calibration.has_failed:
+            problem = problem.restarted(proposal.capacity)
+            continue
+        problem.log.evaluations += model.guide.function.evaluations
+        model.surplus = model.guide = Guide(problem.function, FULL)
+        problem = problem.restarted(start)
     if problem.is_guided:
         problem.log.evaluations += problem.model.guide.function.evaluations
     if (
@@ -64,6 +66,8 @@ def propose(problem: Problem, solver: Callable[[Problem], Any]) -> Proposal:
         proposal = replace(
             proposal, status="inaccurate", message="a bound or side constraint fails"
         )
+    if proposal.status == "infeasible":
+        proposal = diagnosis.explained(problem, proposal)
     return replace(proposal, capacity=problem.terms.tidied(proposal.capacity))
 
 

@@ -3,7 +3,6 @@
 import importlib.util
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -15,7 +14,8 @@ from gaschance.describe import values
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError, suggestion
 from gaschance.optimise.nlp import results as reporting
-from gaschance.optimise.nlp.ipopt import Controls, Outcome
+from gaschance.optimise.nlp.controls import Controls
+from gaschance.optimise.nlp.ipopt import Outcome
 from gaschance.optimise.nlp.program import Program
 from gaschance.optimise.steering import Steering
 from gaschance.version import __version__
@@ -84,7 +84,7 @@ class Solver:
         outcome = solve_program(Steering(program, controls), check=True, refine=refine)
         results = reporting.describe(program, outcome, self.name, time.perf_counter() - began)
         if load_solutions:
-            load(program, outcome)
+            reporting.load(program, outcome)
         else:
             reporting.attach(results, program, outcome)
         if outcome.status == "interrupted":
@@ -124,13 +124,5 @@ def solve_program(steering: Steering, *, check: bool, refine: bool) -> Outcome:
         previous = None
     outcome = steering.solve(previous, check, refine)
     if outcome.status == "optimal":
-        _OPTIMA[program.model] = (shape, replace(outcome, iterations=0))
+        _OPTIMA[program.model] = (shape, outcome)
     return outcome
-
-
-def load(program: Program, outcome: Outcome) -> None:
-    """Put `outcome` into the model, and leave its grey boxes at an optimum."""
-    reporting.load(program, outcome)
-    if outcome.status == "optimal" and outcome.multipliers is not None:
-        for box, rows in zip(program.boxes, program.box_rows, strict=True):
-            box.settle(outcome.x, outcome.multipliers[0][rows])

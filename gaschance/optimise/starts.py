@@ -31,5 +31,7 @@ def starting_points(problem: Problem, count: int, is_given: bool) -> Iterator[Fl
     for _ in range(count - 1):
         order, x = random.permutation(len(most)), np.zeros(len(most))
         exits = inputs.tree.exits[order]
-        x[order] = headroom(inputs.table(x), inputs.typical_flow, exits, most[order], True)
+        x[order] = headroom(
+            inputs.table(x, whole=True), inputs.typical_flow, exits, most[order], True
+        )
         yield inside(x * random.uniform(0.5, 1.0, len(x)))

@@ -8,22 +8,21 @@ import numpy as np
 from gaschance.describe.values import Floats
 from gaschance.optimise.block import ChanceConstraintData
 from gaschance.optimise.chance_model import ChanceModel
+from gaschance.optimise.first_guess import fill_unset
+from gaschance.optimise.guide import BLURRED, FULL, RAYS, WIDELY_BLURRED, Calibration, Guide
+from gaschance.optimise.nlp.controls import Controls
 from gaschance.optimise.nlp.grey_box import GreyBox
-from gaschance.optimise.nlp.ipopt import Controls, Outcome, run_ipopt
+from gaschance.optimise.nlp.ipopt import Outcome, run_ipopt
 from gaschance.optimise.nlp.program import Program
 from gaschance.optimise.scaling import scaling_at, variable_sizes
-from gaschance.optimise.surplus import ATTEMPTS, Guide, Surplus
-from gaschance.optimise.verdict import (
-    CALIBRATIONS,
-    ROUNDS,
-    UNCALIBRATED,
-    Verdict,
-    is_calibrated,
-    judge,
-)
+from gaschance.optimise.surplus import Surplus
+from gaschance.optimise.verdict import ROUNDS, Verdict, judge
 
 _FLOOR = -0.3  # on the surplus of a trial point
-_ITERATIONS = (60, 200, 300, 1000)  # for each attempt
+# The kind of guide and the iterations of each attempt.
+_ATTEMPTS = ((RAYS, 60), (BLURRED, 200), (FULL, 100), (WIDELY_BLURRED, 300), (BLURRED, 1000))
+_ON_FULL = [kind for kind, _ in _ATTEMPTS].index(FULL)
+_UNCALIBRATED = "the probability changes too abruptly for the solver to follow"
 _FINAL = ("optimal", "unbounded", "time_limit", "stopped", "interrupted")
 
 
@@ -35,6 +34,11 @@ class _Chance:
 
     def at(self, x: Floats) -> tuple[Floats, float]:
         return self.model.unscaled(x[self.box.inputs])
+
+    def calibrate(self, x: Floats) -> float:
+        """Returns the gap in tolerances."""
+        point, level = self.at(x)
+        return self.model.guide.calibrate(point) / self.block.tolerance_at(level)
 
     def surplus(self, x: Floats) -> float:
         return self.model.guide(*self.at(x))[0].value
@@ -81,15 +85,22 @@ class Steering:
             for chance in self.chances:
                 chance.model.surplus = Surplus(chance.model.function)
                 chance.model.is_solved = False
+        if outcome.status == "optimal" and outcome.multipliers is not None:
+            for box, rows in zip(program.boxes, program.box_rows, strict=True):
+                box.settle(outcome.x, outcome.multipliers[0][rows])
         return replace(outcome, iterations=self.controls.iterations)
 
     def _prepare(self) -> None:
-        program, x = self.program, self.program.start.copy()
-        for chance in self.chances:
-            x[chance.box.inputs] = chance.block.input_values()
-            chance.block.check_fixed_inputs()
-            chance.model.surplus = chance.model.guide
-        sizes = variable_sizes(program, [chance.block for chance in self.chances])
+        program, blocks = self.program, [chance.block for chance in self.chances]
+        with fill_unset(blocks) as guesses:
+            for variable, value in guesses:
+                program.start[program.columns[id(variable)]] = value
+            x = program.start.copy()
+            for chance in self.chances:
+                x[chance.box.inputs] = chance.block.input_values()
+                chance.block.check_fixed_inputs()
+                chance.model.surplus = chance.model.guide
+        sizes = variable_sizes(program, blocks)
         # IPOPT pushes each variable off its bounds; many small pushes must not add up to a failure.
         self._push = min(1e-2, 0.03 / max(len(chance.box.inputs) for chance in self.chances))
         self._start = self._consistent(x)
@@ -107,7 +118,7 @@ class Steering:
             verdicts = [(c, self._judge(c, outcome.x, stream, may_refine)) for c in self.chances]
             for chance, verdict in verdicts:
                 if verdict.sharper is not None:
-                    chance.model.use(verdict.sharper, self._attempt)
+                    chance.model.use(verdict.sharper, _ATTEMPTS[self._attempt][0])
                     chance.model.guide.calibrate(chance.at(outcome.x)[0])
             if not any(verdict.sharper for _, verdict in verdicts):
                 break
@@ -131,43 +142,44 @@ class Steering:
         )
 
     def _converge(self, previous: Outcome | None) -> Outcome:
-        """An optimum on the precise samples. Each failed attempt makes way for smoother guides."""
-        outcome = previous and self._calibrated(self._run(previous, 1e-4, 1e-3))
-        start, goes_on = self._start, False
-        while outcome is None or not self._is_final(outcome):
-            if outcome is not None and previous is None:
-                if self._attempt == ATTEMPTS - 1:
-                    break
-                self._attempt += 1
-                goes_on = outcome.status in ("iteration_limit", "acceptable")
-                for chance in self.chances:
-                    stuck = chance.at(outcome.x)[0] if goes_on else None
-                    self.evaluations += chance.model.guide.function.evaluations
-                    chance.model.guide = Guide(chance.model.function, self._attempt, stuck)
-                start = outcome.x if goes_on and self._is_guarded else self._start
-            barrier = min(1e-2, 1.5 * self._push) if self.trust_start or goes_on else 1e-2
-            outcome, previous = self._calibrated(self._run(start, 1e-4, barrier)), None
-        return outcome
+        """An optimum on the precise samples. Each failed attempt makes way for other guides."""
+        if previous is not None:
+            outcome = self._calibrated(self._run(previous, 1e-4, 1e-3))
+            if self._is_final(outcome):
+                return outcome
+        start, is_near = self._start, self.trust_start
+        while True:
+            barrier = min(1e-2, 1.5 * self._push) if is_near else 1e-2
+            outcome = self._calibrated(self._run(start, 1e-4, barrier))
+            if self._is_final(outcome) or not self._is_guarded:
+                return outcome
+            # Smoothing lowers the probability, so only the full sample can show infeasibility.
+            self._attempt = max(self._attempt + 1, _ON_FULL * (outcome.status == "infeasible"))
+            goes_on = outcome.status in ("iteration_limit", "acceptable")
+            for chance in self.chances:
+                model, stuck = chance.model, chance.at(outcome.x)[0] if goes_on else None
+                self.evaluations += model.guide.function.evaluations
+                model.guide = Guide(model.function, _ATTEMPTS[self._attempt][0], stuck)
+            goes_on = goes_on and self._is_guarded
+            start, is_near = (outcome.x, True) if goes_on else (self._start, self.trust_start)
 
     def _calibrated(self, outcome: Outcome) -> Outcome:
         """Solve again, to full accuracy, until the guides agree with the precise samples."""
-        for done in range(CALIBRATIONS + 1):
-            if outcome.status != "optimal":
-                return outcome
-            gaps = [
-                chance.model.guide.calibrate(point) / chance.block.tolerance_at(level)
-                for chance in self.chances
-                for point, level in [chance.at(outcome.x)]
-            ]
-            if done and is_calibrated(max(gaps), done):
-                return outcome
-            if not done:  # an objective such as a logarithm is far steeper at the start
+        calibration = Calibration()
+        while outcome.status == "optimal":
+            is_rough = not calibration.gaps
+            calibration.gaps.append(max(chance.calibrate(outcome.x) for chance in self.chances))
+            if calibration.has_converged and not is_rough:
+                break
+            if calibration.has_failed:
+                return replace(outcome, status="stalled", message=_UNCALIBRATED)
+            if is_rough:  # an objective such as a logarithm is far steeper at the start
                 new = scaling_at(self.program, self._sizes, outcome.x)
                 # But one whose gradient vanishes at the optimum has not become small.
                 most = 1e3 * self._first_scaling.objective
                 self._scaling = replace(new, objective=min(new.objective, most))
-            outcome = self._run(outcome, 1e-7, 1e-7 if done else 1e-5)
-        return replace(outcome, status="stalled", message=UNCALIBRATED)
+            outcome = self._run(outcome, 1e-7, 1e-5 if is_rough else 1e-7)
+        return outcome
 
     def _run(self, start: Floats | Outcome, tolerance: float, barrier: float) -> Outcome:
         widest = max(len(chance.box.inputs) for chance in self.chances)
@@ -175,12 +187,14 @@ class Steering:
         defaults: dict[str, Any] = {
             "tol": tolerance,
             "mu_init": barrier,
-            "max_iter": int(_ITERATIONS[self._attempt] * patience),
+            "max_iter": int(_ATTEMPTS[self._attempt][1] * patience),
             "bound_push": self._push,
             "bound_relax_factor": 1e-10,
             "nlp_scaling_method": "none",
             "acceptable_iter": 0,
         }
+        if self._attempt:  # redundant equalities may be why the first attempt failed
+            defaults["perturb_always_cd"] = "yes"
         if not self._is_guarded and "max_iter" in self.controls.options:
             del defaults["max_iter"]
         if not self._is_newton:  # without second derivatives, the last digits take very long
@@ -199,14 +213,15 @@ class Steering:
         )
         if outcome.status == "unbounded":
             for chance in self.chances:
-                if abs(chance.box.values(outcome.x)[1]) > 1e-3:  # the probability is not as claimed
+                is_short = chance.block.is_enforced and chance.surplus(outcome.x) < -1e-3
+                if is_short or abs(chance.box.values(outcome.x)[1]) > 1e-3:
                     return replace(outcome, status="failed", message="the iterates diverged")
         return outcome
 
     @property
     def _is_guarded(self) -> bool:
         """The last attempt refuses nothing: a model may have to get worse before it gets better."""
-        return self._attempt < ATTEMPTS - 1
+        return self._attempt < len(_ATTEMPTS) - 1
 
     @property
     def _is_newton(self) -> bool:
@@ -215,7 +230,7 @@ class Steering:
 
     def _is_final(self, outcome: Outcome) -> bool:
         limit = float(self.controls.options.get("max_iter", np.inf))
-        is_confirmed = outcome.status == "infeasible" and self._attempt > 0
+        is_confirmed = outcome.status == "infeasible" and self._attempt >= _ON_FULL
         return outcome.status in _FINAL or is_confirmed or self.controls.iterations >= limit
 
     def _admits(self, current: Floats, trial: Floats) -> bool:

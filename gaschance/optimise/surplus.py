@@ -5,13 +5,9 @@
 The probit is nearly linear in the capacity, where the probability P is S-shaped. Where P is 0 even
 the probit is flat, so `shortage`, the violation at the typical load, takes over and shows the way
 back. The gate is exactly 0 at and near the level, so the feasible set is that of `P >= level`.
-
-On a large, barely smoothed sample, P is costly and rough. A `Guide` is the same surplus on a small,
-widely smoothed one, whose probit is shifted and stretched to agree with the large one at a point.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -20,17 +16,11 @@ from gaschance.describe.values import Floats
 from gaschance.estimate.constraints import tightest
 from gaschance.estimate.machine import serial_algebra
 from gaschance.estimate.margins import Margins
-from gaschance.estimate.probability import DEFAULT_SAMPLES, ProbabilityFunction
-from gaschance.estimate.rays import most_rays
+from gaschance.estimate.probability import ProbabilityFunction
 from gaschance.optimise.jet import Jet
 
 _FLOOR = 1e-4  # keeps the probit finite; it moves the level alike, so it costs no accuracy
 _FLAT = float(special.ndtri(_FLOOR))
-# The smoothing and the least number of rays, for one attempt after another. The first is on the
-# rays themselves, which are the most precise, and the others on blurred scenarios.
-_GUIDES = ((0.2, 1), (1.0, 16384), (2.0, 32768), (2.0, 16384))
-ATTEMPTS = len(_GUIDES)
-_SLOPE_GAP = 1e-3  # a slope that is 1% off counts like a probability that is 1e-5 off
 
 
 def probit(probability: Jet) -> Jet:
@@ -63,57 +53,21 @@ class Surplus:
 
     def __call__(self, point: Floats, level: float, with_hessian: bool = False) -> tuple[Jet, Jet]:
         with serial_algebra():
-            score = self._score(point, with_hessian)
+            score = self.score(point, with_hessian)
             score = score.through(self.shift + self.stretch * score.value, self.stretch, 0.0)
             return _surplus(self.function, point, score, level), _inverse_probit(score)
 
-    def _score(self, point: Floats, with_hessian: bool) -> Jet:
+    def score(self, point: Floats, with_hessian: bool) -> Jet:
         """The probit of the smoothed probability."""
         key, last = point.tobytes(), self._last
         is_new = last is None or last[0] != key
         if last is None or is_new or (with_hessian and last[1].hessian is None):
             # After a Hessian, the next trial point is mostly accepted: one pass then serves both.
             smoothed = self.function.smoothed(point, with_hessian=with_hessian or self._newton)
-            score = probit(_extended(smoothed.value, smoothed.gradient, smoothed.hessian))
+            score = probit(extended(smoothed.value, smoothed.gradient, smoothed.hessian))
             last = self._last = (key, score)
         self._newton = with_hessian or (self._newton and not is_new)
         return last[1] if with_hessian else Jet(last[1].value, last[1].gradient, None)
-
-
-class Guide(Surplus):
-    """A quick, smooth stand-in for the surplus of `precise`. See the module's description."""
-
-    def __init__(
-        self, precise: ProbabilityFunction, attempt: int = 0, around: Floats | None = None
-    ) -> None:
-        if any(part.logarithmic for part in precise.case.demand.parts):
-            attempt = max(attempt, 1)  # its rays are curved, and ten times as slow
-        smoothing, least = _GUIDES[attempt]
-        samples = max(min(precise.samples, DEFAULT_SAMPLES), precise.samples // 16, least)
-        settings: dict[str, Any] = {
-            "smoothing": smoothing,
-            "around": around,
-            "radial": 0 if attempt else None,
-        }
-        super().__init__(
-            precise.variant(samples=min(samples, most_rays(precise.inputs) // 2), **settings)
-        )
-        self.precise = precise
-        self._anchor: Floats | None = None
-
-    def calibrate(self, point: Floats) -> float:
-        """Agree with `precise` at `point`. Returns by how much they differed, as a probability."""
-        smoothed = self.precise.smoothed(point)
-        wanted = probit(_extended(smoothed.value, smoothed.gradient, None))
-        believed, score = self(point, 0.5)[1].value, self._score(point, False)
-        # Shadow prices rest on the slope along the way that the optimum moves with the level.
-        # The move since the last calibration is such a way; before it, the point itself serves.
-        before, way = self.stretch, point if self._anchor is None else point - self._anchor
-        terms = score.gradient[:-1] * way
-        if abs(terms.sum()) > max(1e-4, 0.3 * np.abs(terms).sum()):
-            self.stretch = float(np.clip(wanted.gradient[:-1] @ way / terms.sum(), 0.8, 1.25))
-        self.shift, self._anchor = wanted.value - self.stretch * score.value, point.copy()
-        return abs(believed - smoothed.value) + _SLOPE_GAP * abs(self.stretch - before)
 
 
 def _surplus(function: ProbabilityFunction, point: Floats, reached: Jet, level: float) -> Jet:
@@ -150,10 +104,10 @@ def _shortage(function: ProbabilityFunction, point: Floats, with_hessian: bool) 
     if with_hessian:
         spread = margins.jacobian[weights > 1e-14] * np.sqrt(weights[weights > 1e-14, None])
         hessian = spread.T @ spread - np.outer(gradient, gradient) - margins.hessian(weights)
-    return _extended(value, gradient, hessian)
+    return extended(value, gradient, hessian)
 
 
-def _extended(value: float, gradient: Floats, hessian: Floats | None) -> Jet:
+def extended(value: float, gradient: Floats, hessian: Floats | None) -> Jet:
     """A function of the point alone, as one of the point and the level."""
     return Jet(
         value, np.append(gradient, 0.0), None if hessian is None else np.pad(hessian, (0, 1))

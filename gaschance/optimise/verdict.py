@@ -13,9 +13,6 @@ from gaschance.estimate.simulation import Simulation, simulate
 
 ROUNDS = 5
 """How many samples a solve may go through before it gives up."""
-CALIBRATIONS = 8
-"""How often a guide may be calibrated on one sample."""
-UNCALIBRATED = "the small sample that the solver steps on and the full one keep disagreeing"
 
 
 class Verdict(NamedTuple):
@@ -23,11 +20,6 @@ class Verdict(NamedTuple):
 
     objection: str = ""
     sharper: ProbabilityFunction | None = None
-
-
-def is_calibrated(gap: float, rounds: int) -> bool:
-    """Whether a guide is close enough, at a `gap` in tolerances. Slow cases settle for less."""
-    return gap <= (0.01 if rounds < 4 else 0.1)
 
 
 def check_point(

@@ -1,6 +1,7 @@
 """Cases × levels × solvers × sample sizes × seeds, as one tidy table."""
 
 import hashlib
+import inspect
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, as_completed
@@ -13,7 +14,8 @@ import numpy as np
 
 from gaschance import limits
 from gaschance.describe import Case, values
-from gaschance.errors import InputError
+from gaschance.errors import InputError, suggestion
+from gaschance.estimate.precision import tolerance_for
 from gaschance.optimise.maximize import maximize_capacity
 from gaschance.optimise.solvers import SOLVERS, find_solver
 from gaschance.read import load_case
@@ -68,6 +70,16 @@ def compare(
     """
     import pandas as pd
 
+    known = inspect.signature(maximize_capacity).parameters.keys() - {
+        "case",
+        "level",
+        "solver",
+        "seed",
+    }
+    for name in settings.keys() - known:
+        raise InputError(f"compare takes no {name!r}. {suggestion(name, sorted(known))}")
+    tolerance_for(0.5, settings.get("tolerance"))
+    values.optional_number(settings.get("time_limit"), "time_limit", minimum=0)
     loaded = _labelled(cases, lambda case: case.name, _as_case)
     methods = _labelled(solvers, lambda solver: find_solver(solver)[0], _as_solver)
     grid = product(

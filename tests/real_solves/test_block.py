@@ -222,6 +222,32 @@ def test_a_huge_penalty_elsewhere_costs_no_accuracy():
     assert pyo.value(sum(m.x.values())) == plain()
 
 
+def test_shares_that_sum_to_one_are_a_redundant_equality():
+    m, shares = selling(), {"town": 0.5, "plant": 0.3, "village": 0.2}
+    m.chance = gc.ChanceConstraint(CASE, capacity=m.x, level=0.9)
+    m.shares = pyo.Constraint(CASE.exits, rule=lambda m, e: m.x[e] == shares[e] * m.total)
+    solved(pyo.SolverFactory("gaschance"), m)
+    estimate = m.chance.estimate()
+    assert estimate.probability == pytest.approx(0.9, abs=2e-4)
+    slope = estimate.gradient @ list(shares.values())
+    assert m.chance.shadow_price == pytest.approx(1 / slope, rel=0.02)
+    m.chance.deactivate()
+    with pytest.raises(gc.InputError, match="no shadow price"):
+        _ = m.chance.shadow_price
+
+
+@pytest.mark.parametrize("decision", ["pressure_max", "resistance"])
+def test_planning_variables_without_a_value(decision):
+    m = pyo.ConcreteModel()
+    m.v = pyo.Var(within=pyo.NonNegativeReals)
+    planned = {"pressure_max": {"terminal": m.v}, "resistance": {"main": 1.6e-4 / m.v**5}}
+    options = {decision: planned[decision]}
+    m.chance = gc.ChanceConstraint(CASE, capacity={"town": 400}, level=0.9, **options)
+    m.cost = pyo.Objective(expr=m.v)
+    solved(pyo.SolverFactory("gaschance"), m)
+    assert m.chance.validation.probability == pytest.approx(0.9, abs=1e-3)
+
+
 def test_buying_pressure_from_a_start_of_probability_zero(solver):
     m = pyo.ConcreteModel()
     m.entry = pyo.Var(bounds=(70, 140), initialize=70)

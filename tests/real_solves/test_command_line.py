@@ -82,6 +82,7 @@ def test_no_solution_is_status_one_and_leaves_an_earlier_allocation(run, tmp_pat
         ("probability small --capacity none.json", "none.json"),
         ("frontier small --plot curve.gif", ".png"),
         ("compare small --solvers ipop", "Did you mean 'ipopt'"),
+        ("compare small --tolerance -1", "tolerance must be"),
         ("laws small", "--history"),
     ],
 )

@@ -53,8 +53,34 @@ def test_a_full_pipe_to_a_constant_load_does_not_block_the_rest():
     assert result.validation.probability == pytest.approx(0.9, abs=1e-3)
 
 
-def test_an_exit_that_earns_nothing_gets_nothing():
-    result = gc.maximize_capacity(single_pipe(weight=0))
+def test_a_level_just_within_reach():
+    level = gc.ProbabilityFunction(MEDIUM)() - 5e-4
+    result = gc.maximize_capacity(MEDIUM, level)
+    assert result.status == "optimal"
+    assert 0 < result.objective < 60
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "projected-gradient"])
+def test_a_level_at_the_edge_of_a_truncated_law(solver):
+    law = gc.TruncatedGaussian(("out",), [1000], [[20**2]], [950], [1025])
+    result = gc.maximize_capacity(single_pipe(law), 0.999, solver=solver)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(np.sqrt(3.3e6) - 1024.9, abs=0.1)
+
+
+def test_lognormal_loads_beside_a_pipe_without_resistance():
+    nodes = [gc.Node("s", "entry", 60, 70), gc.Node("a", "exit", 50, 69)]
+    nodes.append(gc.Node("b", "exit", 50, 69, capacity_max=1000))
+    arcs = [gc.Arc("sa", "s", "a", resistance=0.01), gc.Arc("sb", "s", "b")]
+    law = gc.Lognormal(("a", "b"), [4.7, 4.7], np.diag([0.01, 0.04]))
+    result = gc.maximize_capacity(gc.Case(gc.Network(nodes, arcs, "s"), law))
+    exact = np.sqrt((69**2 - 50**2) / 0.01) - np.exp(4.7 + 0.1 * 1.2815516)
+    assert result.capacity == pytest.approx({"a": exact, "b": 1000}, rel=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "projected-gradient", "slsqp"])
+def test_an_exit_that_earns_nothing_gets_nothing(solver):
+    result = gc.maximize_capacity(single_pipe(weight=0), solver=solver)
     assert (result.status, result.total_capacity) == ("optimal", 0)
 
 

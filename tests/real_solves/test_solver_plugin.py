@@ -253,6 +253,15 @@ def test_models_without_an_optimum_or_without_an_objective(solver):
     assert solver.solve(m).solver.termination_condition == CONDITION.unbounded
 
 
+def test_a_redundant_equality_does_not_hide_the_objective(solver):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var([1, 2], bounds=(0, 10))
+    m.twice = pyo.Constraint([1, 2], rule=lambda m, k: k * m.x[1] == k * m.x[2])
+    m.goal = pyo.Objective(expr=m.x[1], sense=pyo.maximize)
+    pyo.assert_optimal_termination(solver.solve(m))
+    assert m.x[1].value == pytest.approx(10)
+
+
 def test_what_ipopt_would_ignore_is_refused(solver):
     m = hock_schittkowski()
     m.one = pyo.SOSConstraint(var=m.x, sos=1)

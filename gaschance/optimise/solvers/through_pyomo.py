@@ -10,8 +10,9 @@ import pyomo.environ as pyo
 from gaschance.describe.values import Floats
 from gaschance.optimise.model import capacity_model
 from gaschance.optimise.nlp.program import Program
+from gaschance.optimise.nlp.results import load
 from gaschance.optimise.problem import Problem, Proposal
-from gaschance.optimise.solver import controls_for, load
+from gaschance.optimise.solver import controls_for
 from gaschance.optimise.steering import Steering
 
 

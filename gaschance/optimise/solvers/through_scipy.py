@@ -62,6 +62,6 @@ def _minimise(problem: Problem, method: str, defaults: dict[str, Any]) -> Propos
             )
     except TimeoutError:
         return Proposal(problem.log.steps[-1].capacity, "time_limit", "time limit")
-    limited = found.status == (0 if newton else 9)
+    limited = found.get("status") == (0 if newton else 9)
     status = "optimal" if found.success else "iteration_limit" if limited else "failed"
     return Proposal(found.x * scale, status, found.message)
