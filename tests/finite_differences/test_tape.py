@@ -32,7 +32,7 @@ def every_kind_of_expression():
         a**b + 2**c + (-c) ** 3 + d**m.p + b**1 + a**0,
         m.shared**2 - m.shared * m.fixed + pyo.exp(m.fixed) * d,
         (a - c) * abs(a - c),
-        pyo.Expr_if(a >= b, (a - b) ** 1.5, b**3) + pyo.Expr_if(pyo.inequality(0, d, 1), a * d, c),
+        pyo.Expr_if(a >= b, a * (a - b), b**3) + pyo.Expr_if(pyo.inequality(0, d, 1), a * d, c),
         pyo.Expr_if(m.p >= 1, a * a, b) + pyo.Expr_if(a == b, c, d * d),
         m.external(a + b, c * d) + m.external(2.0, a),
         pyo.sqrt(sum(v**2 for v in m.v.values())),
@@ -73,3 +73,12 @@ def test_a_deep_expression_does_not_hit_the_recursion_limit():
         expression = (expression + m.x) / 2
     m.goal = pyo.Objective(expr=expression**2)
     assert Program(m).gradient(np.array([3.0])) == pytest.approx([6.0])
+
+
+def test_the_branch_not_taken_may_be_undefined():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=1.0)
+    m.goal = pyo.Objective(expr=pyo.Expr_if(m.x >= 1, pyo.sqrt(m.x), m.x**2))
+    program, x = Program(m), np.array([-3.0])
+    assert (program.objective(x), program.gradient(x)[0]) == (9, -6)
+    assert program.hessian(x, np.empty(0), 1.0) == [2]

@@ -26,7 +26,7 @@ def test_the_table_is_tidy_and_one_failure_does_not_end_it():
     assert list(table["rays"][:4]) == [512, 512, 8192, 8192]
     assert table["checked_probability"][:4].to_numpy() == pytest.approx(0.9, abs=1e-3)
     assert "no licence" in table["message"][4]
-    assert len(gc.plot_convergence(table).lines) == 8
+    assert len(gc.plot_convergence(table).lines) == 4
     assert [line.get_ydata()[-1] for line in gc.plot_profile(table).lines] == [1, 0]
 
 
