@@ -46,3 +46,8 @@ def with_error(probability: float, error: float) -> str:
     """Such as "0.90001 ± 0.00006", with more digits where the error would read as 0."""
     digits = min(9, max(5, -math.floor(math.log10(error)))) if error > 0 else 5
     return f"{probability:.{digits}f} ± {error:.{digits}f}"
+
+
+def after_number(unit: str) -> str:
+    """`unit` as it is written after a number, so that "5 1000 m³/h" is not taken for 51,000."""
+    return f"× {unit}" if unit[:1].isdigit() else unit

@@ -106,7 +106,8 @@ def probability(options: argparse.Namespace) -> int:
     if options.json:
         terminal.print_json(document)
         return 0
-    print(display.as_text(f"{case.name} with {amount(x.sum())} {unit} of extra capacity", rows))
+    total = f"{amount(x.sum())} {display.after_number(unit)}"
+    print(display.as_text(f"{case.name} with {total} of extra capacity", rows))
     columns = zip(case.exits, x, slopes, errors, strict=True)
     terminal.print_table(
         ("exit", f"capacity [{unit}]", f"gradient [per {unit}]", "±"),

@@ -7,7 +7,7 @@ from gaschance.describe.demand import Part
 from gaschance.describe.values import Floats
 
 # Streams of one seed that serve different purposes share no random numbers.
-RAYS, PILOT, SIMULATION = range(3)
+RAYS, SIMULATION = 0, 2
 
 
 class Points:

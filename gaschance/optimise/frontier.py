@@ -36,11 +36,11 @@ class Frontier:
 
     def _summary(self) -> tuple[str, display.Rows]:
         case = self.results[0].case
+        unit = display.after_number(case.flow_unit)
         rows = [
             (
                 f"level {result.level:g}",
-                f"{display.amount(result.total_capacity):>12} {case.flow_unit}, "
-                f"simulated {result.validation}"
+                f"{display.amount(result.total_capacity):>12} {unit}, simulated {result.validation}"
                 if result.status == "optimal"
                 else result.status,
             )

@@ -43,7 +43,7 @@ class Guide(Surplus):
             }
         super().__init__(precise.variant(**settings))
 
-    def calibrate(self, point: Floats) -> float:
+    def calibrate(self, point: Floats, with_slope: bool = True) -> float:
         """Agree with `precise` at `point`. Returns by how much they differed, as a probability."""
         if self.kind == FULL:
             return 0.0
@@ -54,7 +54,7 @@ class Guide(Surplus):
         # The move since the last calibration is such a way; before it, the point itself serves.
         before, way = self.stretch, point if self._anchor is None else point - self._anchor
         terms = score.gradient[:-1] * way
-        if abs(terms.sum()) > max(1e-4, 0.3 * np.abs(terms).sum()):
+        if with_slope and abs(terms.sum()) > max(2e-3, 0.3 * np.abs(terms).sum()):
             self.stretch = float(np.clip(wanted.gradient[:-1] @ way / terms.sum(), 0.8, 1.25))
         gap = float(np.clip(wanted.value - score.value, -_LARGEST_SHIFT, _LARGEST_SHIFT))
         self.shift, self._anchor = gap + (1 - self.stretch) * score.value, point.copy()
@@ -66,6 +66,11 @@ class Calibration:
 
     def __init__(self) -> None:
         self.gaps: list[float] = []
+
+    @property
+    def wants_slope(self) -> bool:
+        """Later moves are too short to show one."""
+        return len(self.gaps) < 2
 
     @property
     def has_converged(self) -> bool:

@@ -154,7 +154,7 @@ class Result:
 
     def summary(self) -> tuple[str, list[tuple[str, str]]]:
         """A title, and a label and text for each figure."""
-        unit, optimal = self.case.flow_unit, self.status == "optimal"
+        unit, optimal = display.after_number(self.case.flow_unit), self.status == "optimal"
         rows = [] if optimal else [("why", self.message)]
         if self.status not in ("infeasible", "unbounded"):
             selling = sum(value > 0 for value in self.capacity.values())

@@ -46,7 +46,8 @@ def propose(problem: Problem, solver: Callable[[Problem], Any]) -> Proposal:
             break
         model = problem.model
         if proposal.status == "optimal":
-            calibration.gaps.append(model.guide.calibrate(proposal.capacity) / problem.tolerance)
+            gap = model.guide.calibrate(proposal.capacity, calibration.wants_slope)
+            calibration.gaps.append(gap / problem.tolerance)
             if calibration.has_converged:
                 break
         elif proposal.status not in ("failed", "stalled", "infeasible"):

@@ -35,10 +35,10 @@ class _Chance:
     def at(self, x: Floats) -> tuple[Floats, float]:
         return self.model.unscaled(x[self.box.inputs])
 
-    def calibrate(self, x: Floats) -> float:
+    def calibrate(self, x: Floats, with_slope: bool) -> float:
         """Returns the gap in tolerances."""
         point, level = self.at(x)
-        return self.model.guide.calibrate(point) / self.block.tolerance_at(level)
+        return self.model.guide.calibrate(point, with_slope) / self.block.tolerance_at(level)
 
     def surplus(self, x: Floats) -> float:
         return self.model.guide(*self.at(x))[0].value
@@ -156,6 +156,8 @@ class Steering:
             # Smoothing lowers the probability, so only the full sample can show infeasibility.
             self._attempt = max(self._attempt + 1, _ON_FULL * (outcome.status == "infeasible"))
             goes_on = outcome.status in ("iteration_limit", "acceptable")
+            if goes_on and self._attempt == _ON_FULL:  # it is rougher still
+                self._attempt += 1
             for chance in self.chances:
                 model, stuck = chance.model, chance.at(outcome.x)[0] if goes_on else None
                 self.evaluations += model.guide.function.evaluations
@@ -168,7 +170,8 @@ class Steering:
         calibration = Calibration()
         while outcome.status == "optimal":
             is_rough = not calibration.gaps
-            calibration.gaps.append(max(chance.calibrate(outcome.x) for chance in self.chances))
+            gaps = [chance.calibrate(outcome.x, calibration.wants_slope) for chance in self.chances]
+            calibration.gaps.append(max(gaps))
             if calibration.has_converged and not is_rough:
                 break
             if calibration.has_failed:

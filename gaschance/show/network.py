@@ -8,7 +8,7 @@ import numpy as np
 from gaschance.describe import Case
 from gaschance.describe.case import Capacity
 from gaschance.describe.values import Floats
-from gaschance.display import amount
+from gaschance.display import after_number, amount
 from gaschance.estimate.bottleneck import Bottleneck
 from gaschance.estimate.tree import Tree
 from gaschance.optimise.result import Result
@@ -51,10 +51,13 @@ def plot_network(
         ax.scatter(*points[tree.exits].T, areas, colour, alpha=0.5, linewidths=0, zorder=3)
         ax.scatter([], [], 90, colour, alpha=0.5, linewidths=0, label="extra capacity (area)")
         radii[tree.exits] = np.maximum(radii[tree.exits], np.sqrt(areas) / 2)
+        sizes: set[str] = set()
         for index in np.argsort(-sold, kind="stable")[:6]:
-            if sold[index] >= 0.02 * sold.max():
-                size = f"{amount(sold[index], 3)} {plain(case.flow_unit, 14)}"
+            size = f"{amount(sold[index], 3)} {plain(after_number(case.flow_unit), 16)}"
+            is_one_of_many = size in sizes and np.count_nonzero(sold) > 12
+            if sold[index] >= 0.02 * sold.max() and not is_one_of_many:
                 texts[tree.exits[index]] = (f"{plain(case.exits[index])}\n{size}", colour)
+            sizes.add(size)
     for v, share in _draw_bottlenecks(ax, tree, points, bottlenecks or ()).items():
         name = texts[v][0] if v in texts else plain(tree.nodes[v])
         texts[v] = (f"{name}\n{share:.0%} of failures", VERMILLION)

@@ -7,7 +7,7 @@ from importlib import metadata, resources
 from typing import Any
 
 from gaschance.atomic import check_writable, write_atomically
-from gaschance.display import amount
+from gaschance.display import after_number, amount
 from gaschance.optimise.result import Result
 from gaschance.show.canvas import new_figure, rendered
 from gaschance.show.network import plot_network
@@ -29,11 +29,13 @@ def save_report(result: Result, path: str | os.PathLike[str], *, command: str = 
     environment.filters["amount"] = amount
     case, sold = result.case, result.capacity
     typical = dict(zip(case.demand.nodes, case.demand.typical, strict=True))
-    worst = next((item.lower_node for item in result.bottlenecks if item.lower_node), None)
+    at_risk = (item.lower_node for item in result.bottlenecks if item.share >= 0.05)
+    worst = next((n for n in at_risk if n not in (None, case.network.balancing_entry)), None)
     arguments = "".join(f", {name}={value!r}" for name, value in result.settings.items())
     page = environment.from_string(source).render(
         result=result,
         case=case,
+        times_unit=after_number(case.flow_unit),
         optimal=result.status == "optimal",
         selling=sorted((name for name in sold if sold[name] > 0), key=lambda name: -sold[name]),
         typical=typical,
