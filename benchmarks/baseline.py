@@ -7,7 +7,7 @@ not depend on the capacity is computed beforehand, and rays are taken in blocks 
 import numpy as np
 from scipy import special, stats
 
-from gaschance.estimate.tree import Tree
+from gaschance.flow.tree.arrays import Tree
 
 BLOCK = 32
 

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 import gaschance as gc
 from benchmarks.measure import case
-from gaschance.estimate.tree import Tree
+from gaschance.flow.tree.arrays import Tree
 
 
 def cvar(subject, level, scenarios):

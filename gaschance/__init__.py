@@ -21,21 +21,21 @@ from gaschance.describe import (
     Student,
     TruncatedGaussian,
 )
-from gaschance.describe.fit import fit_demand
 from gaschance.errors import InputError, InputWarning
 from gaschance.estimate.backtest import Backtest, backtest
-from gaschance.estimate.bottleneck import Bottleneck
-from gaschance.estimate.feasibility import is_feasible
 from gaschance.estimate.probability import Estimate, ProbabilityFunction
 from gaschance.estimate.simulation import Simulation, draw_loads, simulate
-from gaschance.optimise.block import ChanceConstraint
+from gaschance.fit import fit_demand
+from gaschance.flow.bottleneck import Bottleneck
+from gaschance.flow.tree.feasibility import is_feasible
 from gaschance.optimise.convexity import is_convex
 from gaschance.optimise.frontier import Frontier, frontier
 from gaschance.optimise.maximize import maximize_capacity
-from gaschance.optimise.model import capacity_model
+from gaschance.optimise.plugin.block import ChanceConstraint
+from gaschance.optimise.plugin.model import capacity_model
+from gaschance.optimise.plugin.solver import Solver
 from gaschance.optimise.problem import Problem, Proposal, Step
 from gaschance.optimise.result import Result
-from gaschance.optimise.solver import Solver
 from gaschance.read import (
     Gas,
     builtin_cases,

@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from gaschance.describe import Case
-from gaschance.describe.fit import LAWS, fit_demand
 from gaschance.errors import InputError, InputWarning, suggestion
 from gaschance.estimate.backtest import backtest
+from gaschance.fit import LAWS, fit_demand
 from gaschance.optimise.maximize import maximize_capacity
 from gaschance.read.holdout import Holdout, split_history
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from gaschance.describe import Case
 from gaschance.describe.case import Capacity
 from gaschance.describe.values import Floats
-from gaschance.estimate.feasibility import largest_factors, load_rows
 from gaschance.estimate.simulation import draw_loads
-from gaschance.estimate.tree import Tree
+from gaschance.flow.tree.arrays import Tree
+from gaschance.flow.tree.feasibility import largest_factors, load_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from gaschance.describe import Case
 from gaschance.describe.case import Capacity
-from gaschance.estimate.feasibility import load_rows
-from gaschance.estimate.tree import Tree
+from gaschance.flow.tree.arrays import Tree
+from gaschance.flow.tree.feasibility import load_rows
 
 
 def pressure_ranges(

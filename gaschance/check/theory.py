@@ -12,10 +12,10 @@ from gaschance.describe import Case
 from gaschance.describe.case import Capacity
 from gaschance.describe.values import Floats
 from gaschance.errors import listing
-from gaschance.estimate.constraints import Constraints, flow_limits
-from gaschance.estimate.feasibility import load_rows
-from gaschance.estimate.pairs import essential_pairs, outward_arcs, undominated
-from gaschance.estimate.tree import Tree
+from gaschance.flow.tree.arrays import Tree
+from gaschance.flow.tree.constraints import Constraints, flow_limits
+from gaschance.flow.tree.feasibility import load_rows
+from gaschance.flow.tree.pairs import essential_pairs, outward_arcs, undominated
 
 
 class Pair(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Any
 
 from gaschance.atomic import check_writable
 from gaschance.describe import Case
-from gaschance.describe.fit import LAWS
 from gaschance.errors import InputError
 from gaschance.estimate.rays import DIRECTIONS
+from gaschance.fit import LAWS
 from gaschance.optimise.solvers import SOLVERS
 from gaschance.read import load_case
 

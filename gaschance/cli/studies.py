@@ -14,9 +14,9 @@ from gaschance.check.laws import compare_laws
 from gaschance.cli import options as flags
 from gaschance.cli import terminal
 from gaschance.describe import values
-from gaschance.describe.fit import LAWS
 from gaschance.display import amount
 from gaschance.errors import InputError
+from gaschance.fit import LAWS
 from gaschance.optimise.frontier import LEVELS, frontier
 from gaschance.optimise.solvers import SOLVERS
 from gaschance.show.canvas import new_figure, picture_format, save_figure

@@ -9,8 +9,8 @@ import numpy as np
 
 from gaschance.describe.demand import Part
 from gaschance.describe.values import Floats
-from gaschance.estimate.constraints import tightest
-from gaschance.estimate.inputs import Inputs
+from gaschance.flow.tree.constraints import tightest
+from gaschance.flow.tree.inputs import Inputs
 
 BLUR = 0.15  # in standard deviations of each constraint
 _LEAST_SPREAD = 0.01  # as a share of a typical squared pressure

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gaschance.describe.values import Floats
-from gaschance.estimate.feasibility import headroom
-from gaschance.estimate.inputs import Inputs
 from gaschance.estimate.simulation import draw_loads
+from gaschance.flow.tree.feasibility import headroom
+from gaschance.flow.tree.inputs import Inputs
 
 
 def forecast(inputs: Inputs, point: Floats, level: float) -> Floats:

@@ -9,9 +9,9 @@ from gaschance.describe import Case, values
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError
 from gaschance.estimate.forecast import forecast
-from gaschance.estimate.inputs import Inputs
 from gaschance.estimate.probability import DEFAULT_SAMPLES, ProbabilityFunction
 from gaschance.estimate.rays import most_rays
+from gaschance.flow.tree.inputs import Inputs
 
 DEFAULT_TOLERANCE = 1e-3
 _FINEST_DEFAULT = 2e-5

@@ -13,12 +13,12 @@ from gaschance.describe.case import Capacity
 from gaschance.describe.values import Floats
 from gaschance.display import with_error
 from gaschance.errors import InputError
-from gaschance.estimate.certain import certain_constraints, leeway, margin_scales
 from gaschance.estimate.forecast import forecast
-from gaschance.estimate.inputs import Inputs
-from gaschance.estimate.kernel.integrate import Sums, integrate
-from gaschance.estimate.machine import in_threads
 from gaschance.estimate.rays import Rays, sample_rays
+from gaschance.flow.tree.certain import certain_constraints, leeway, margin_scales
+from gaschance.flow.tree.inputs import Inputs
+from gaschance.flow.tree.kernel.integrate import Sums, integrate
+from gaschance.machine import in_threads
 
 DEFAULT_SAMPLES = 8192
 DEFAULT_SMOOTHING = 0.03

@@ -12,12 +12,12 @@ from gaschance.describe.demand import Part
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError, suggestion
 from gaschance.estimate.blur import blur_rates
-from gaschance.estimate.inputs import Inputs
-from gaschance.estimate.kernel.integrate import Bundle
-from gaschance.estimate.machine import compiled, in_threads, serial_algebra
 from gaschance.estimate.points import RAYS, Points
 from gaschance.estimate.rotation import rotated_factor
 from gaschance.estimate.simulation import check_box
+from gaschance.flow.tree.inputs import Inputs
+from gaschance.flow.tree.kernel.integrate import Bundle
+from gaschance.machine import compiled, in_threads, serial_algebra
 
 DIRECTIONS = ("rotated", "sobol", "random")
 _REPLICATES = 8

@@ -11,8 +11,8 @@ from scipy import linalg
 
 from gaschance.describe.demand import Part
 from gaschance.describe.values import Floats, Integers
-from gaschance.estimate.constraints import tightest
-from gaschance.estimate.tree import Tree
+from gaschance.flow.tree.arrays import Tree
+from gaschance.flow.tree.constraints import tightest
 
 _LEADING = 24
 _MOST_CONSTRAINTS = 256

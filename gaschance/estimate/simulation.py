@@ -14,13 +14,13 @@ from gaschance.describe.demand import Part
 from gaschance.describe.values import Floats
 from gaschance.display import with_error
 from gaschance.errors import InputError
-from gaschance.estimate.bottleneck import Bottleneck, bottleneck
-from gaschance.estimate.feasibility import NONE, worst_failures
-from gaschance.estimate.machine import in_threads, serial_algebra
 from gaschance.estimate.points import SIMULATION, Points
 from gaschance.estimate.rotation import rotated_factor
-from gaschance.estimate.screen import screen
-from gaschance.estimate.tree import Tree
+from gaschance.flow.bottleneck import Bottleneck, bottleneck
+from gaschance.flow.tree.arrays import Tree
+from gaschance.flow.tree.feasibility import NONE, worst_failures
+from gaschance.flow.tree.screen import screen
+from gaschance.machine import in_threads, serial_algebra
 
 _REPLICATES = 16
 _SOBOL_COORDINATES = 10

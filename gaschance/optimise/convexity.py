@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from gaschance.describe import Case
-from gaschance.estimate.pairs import essential_pairs, outward_arcs
-from gaschance.estimate.tree import Tree
+from gaschance.flow.tree.arrays import Tree
+from gaschance.flow.tree.pairs import essential_pairs, outward_arcs
 
 
 def is_convex(case: Case) -> bool:

@@ -8,7 +8,7 @@ from gaschance.describe.values import Floats
 from gaschance.errors import listing
 from gaschance.estimate.probability import DEFAULT_SAMPLES
 from gaschance.estimate.simulation import simulate
-from gaschance.estimate.tree import OPEN
+from gaschance.flow.tree.arrays import OPEN
 from gaschance.optimise.problem import Log, Problem, Proposal
 from gaschance.optimise.solvers.projected_gradient import projected_gradient
 

@@ -19,13 +19,13 @@ from gaschance.estimate.precision import prepared, tolerance_for
 from gaschance.estimate.simulation import simulate
 from gaschance.optimise import diagnosis
 from gaschance.optimise.convexity import is_convex
+from gaschance.optimise.loop.search import Answer, confirm, propose, unsolved
+from gaschance.optimise.loop.verdict import ROUNDS
 from gaschance.optimise.problem import Log, Problem, Step
 from gaschance.optimise.result import Result
-from gaschance.optimise.search import Answer, confirm, propose, unsolved
 from gaschance.optimise.solvers import find_solver
 from gaschance.optimise.starts import starting_points
 from gaschance.optimise.terms import Terms
-from gaschance.optimise.verdict import ROUNDS
 
 _CONFIDENCE_TRIES = 5
 

@@ -12,7 +12,7 @@ import numpy as np
 from gaschance.describe import Case
 from gaschance.describe.values import Floats
 from gaschance.estimate.probability import ProbabilityFunction
-from gaschance.optimise.chance_model import ChanceModel
+from gaschance.optimise.plugin.chance_model import ChanceModel
 from gaschance.optimise.terms import Terms
 
 

@@ -8,8 +8,8 @@ from gaschance import display
 from gaschance.describe import Case
 from gaschance.display import amount, with_error
 from gaschance.estimate.backtest import Backtest
-from gaschance.estimate.bottleneck import Bottleneck
 from gaschance.estimate.simulation import Simulation
+from gaschance.flow.bottleneck import Bottleneck
 from gaschance.optimise.problem import Step
 from gaschance.version import __version__
 

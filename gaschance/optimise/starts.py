@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gaschance.describe.values import Floats
-from gaschance.estimate.feasibility import headroom
 from gaschance.estimate.probability import DEFAULT_SAMPLES
+from gaschance.flow.tree.feasibility import headroom
 from gaschance.optimise.problem import Problem
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from gaschance.describe import Case, Demand, History, Network
-from gaschance.describe.fit import LAWS, fit_demand
 from gaschance.errors import InputError, InputWarning, listing, located, suggestion
+from gaschance.fit import LAWS, fit_demand
 from gaschance.read.history import read_history
 from gaschance.read.holdout import Holdout, split_history
 from gaschance.read.pipe_law import Gas

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gaschance.describe.values import Floats
-from gaschance.estimate.tree import Tree
+from gaschance.flow.tree.arrays import Tree
 
 _DIRECTIONS = ((1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1), (0, -1), (1, 0), (-1, 0))
 

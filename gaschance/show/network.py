@@ -9,8 +9,8 @@ from gaschance.describe import Case
 from gaschance.describe.case import Capacity
 from gaschance.describe.values import Floats
 from gaschance.display import after_number, amount
-from gaschance.estimate.bottleneck import Bottleneck
-from gaschance.estimate.tree import Tree
+from gaschance.flow.bottleneck import Bottleneck
+from gaschance.flow.tree.arrays import Tree
 from gaschance.optimise.result import Result
 from gaschance.show.canvas import BLUE, GREEN, GREY, PURPLE, VERMILLION, axes_for, plain
 from gaschance.show.layout import coordinates, place_labels

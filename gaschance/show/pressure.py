@@ -9,7 +9,7 @@ from gaschance.check.pressures import pressure_ranges
 from gaschance.describe import Case
 from gaschance.describe.case import Capacity
 from gaschance.errors import InputError, suggestion
-from gaschance.estimate.tree import Tree
+from gaschance.flow.tree.arrays import Tree
 from gaschance.show.canvas import BLUE, ORANGE, axes_for, finish, plain
 
 _MOST_TICKS = 12

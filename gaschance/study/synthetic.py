@@ -20,9 +20,9 @@ from gaschance.describe import (
 )
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError, suggestion
-from gaschance.estimate.feasibility import NONE, worst_failures
 from gaschance.estimate.simulation import draw_loads
-from gaschance.estimate.tree import Tree
+from gaschance.flow.tree.arrays import Tree
+from gaschance.flow.tree.feasibility import NONE, worst_failures
 
 LAWS = ("gaussian", "truncated", "student", "lognormal", "mixture")
 

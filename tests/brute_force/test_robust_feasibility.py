@@ -8,8 +8,8 @@ import pytest
 from scipy.optimize import linprog
 
 import gaschance as gc
-from gaschance.estimate.screen import screen
-from gaschance.estimate.tree import Tree
+from gaschance.flow.tree.arrays import Tree
+from gaschance.flow.tree.screen import screen
 from tests.networks import random_tree
 
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from gaschance.describe import History
-from gaschance.describe.fit import fit_demand
 from gaschance.errors import InputError, InputWarning
+from gaschance.fit import fit_demand
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gaschance as gc
-from gaschance.optimise.chance_model import ChanceModel
+from gaschance.optimise.plugin.chance_model import ChanceModel
 from gaschance.study.synthetic import LAWS
 from tests.networks import random_tree
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gaschance.describe import History, Mixture
-from gaschance.describe.fit import LAWS, fit_demand
+from gaschance.fit import LAWS, fit_demand
 
 pytestmark = [
     pytest.mark.filterwarnings("error", "ignore::gaschance.errors.InputWarning"),

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gaschance.describe.fit import fit_demand
 from gaschance.errors import InputError, InputWarning
+from gaschance.fit import fit_demand
 from gaschance.read.history import read_history
 from gaschance.read.load import load_case
 

@@ -12,7 +12,7 @@ from pyomo.common.tee import capture_output
 
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError
-from gaschance.estimate.machine import serial_algebra
+from gaschance.machine import serial_algebra
 from gaschance.optimise.nlp.callbacks import Callbacks, deferred_interrupt
 from gaschance.optimise.nlp.controls import (
     Controls,

@@ -8,12 +8,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from gaschance.describe.values import Floats
-from gaschance.optimise.model import capacity_model
+from gaschance.optimise.loop.steering import Steering
 from gaschance.optimise.nlp.program import Program
 from gaschance.optimise.nlp.results import load
+from gaschance.optimise.plugin.model import capacity_model
+from gaschance.optimise.plugin.solver import controls_for
 from gaschance.optimise.problem import Problem, Proposal
-from gaschance.optimise.solver import controls_for
-from gaschance.optimise.steering import Steering
 
 
 def ipopt(problem: Problem) -> Proposal:

@@ -1,0 +1,1 @@
+"""Trees under ideal control, where every constraint is piecewise quadratic in the loads."""

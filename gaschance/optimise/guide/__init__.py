@@ -1,0 +1,1 @@
+"""The smooth local model of the probability that solvers step on."""

@@ -1,0 +1,1 @@
+"""The one loop of every solve: propose, calibrate, check, refine."""
