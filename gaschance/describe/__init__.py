@@ -9,8 +9,9 @@ from gaschance.describe.demand import (
     Student,
     TruncatedGaussian,
 )
+from gaschance.describe.elements import Arc, Node
 from gaschance.describe.history import History
-from gaschance.describe.network import Arc, Network, Node
+from gaschance.describe.network import Network
 
 __all__ = [
     "Arc",

@@ -1,6 +1,6 @@
 """A whole problem: network, demand and commercial terms."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from gaschance.describe import values
 from gaschance.describe.demand import Demand
 from gaschance.describe.history import History
 from gaschance.describe.network import Network
+from gaschance.describe.setting import Setting
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError, suggestion
 
@@ -150,7 +151,19 @@ class Case:
             replace(arc, resistance=(resistance or {}).get(arc.id, arc.resistance))
             for arc in network.arcs
         )
-        return replace(self, network=Network(nodes, arcs, network.balancing_entry))
+        return replace(self, network=replace(network, nodes=nodes, arcs=arcs))
+
+    def with_settings(self, settings: Mapping[str, Setting | None]) -> "Case":
+        """A copy with these settings by arc or entry id, spelt as in a case file."""
+        return replace(self, network=self.network.with_settings(settings)) if settings else self
+
+    def with_built(self, built: Iterable[str]) -> "Case":
+        """A copy in which these candidates exist."""
+        return replace(self, network=self.network.with_built(built))
+
+    def with_control(self, control: str | None) -> "Case":
+        """A copy that insists on "ideal" or "fixed" control. None changes nothing."""
+        return replace(self, network=replace(self.network, control=control)) if control else self
 
     def check_planned(self, resistance: Any, pressure_min: Any, pressure_max: Any) -> None:
         """Refuse ids that are not pipes (`resistance`) or nodes (the pressure bounds)."""
@@ -184,7 +197,7 @@ class Case:
         )
         return replace(
             self,
-            network=Network(tuple(nodes), tuple(arcs), old.balancing_entry),
+            network=replace(old, nodes=tuple(nodes), arcs=tuple(arcs)),
             demand=self.demand.scaled(factor),
             flow_unit=flow_unit,
             side_constraints=tuple(scaled(s, "lower", "upper") for s in self.side_constraints),
@@ -224,4 +237,9 @@ class Case:
                 raise InputError(
                     f"{what} names the balancing entry {name!r}, whose supply follows from the "
                     "other loads. Leave it out."
+                )
+            if name in self.network.supplies:
+                raise InputError(
+                    f"{what} names the entry {name!r}, which holds a pressure and supplies "
+                    "whatever that takes. Leave it out, or remove its setting."
                 )

@@ -1,96 +1,33 @@
-"""The gas network: nodes with pressure bounds, joined by arcs into a tree."""
+"""The gas network: nodes joined by arcs, and how it is operated."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import networkx as nx
 
 from gaschance import limits
 from gaschance.describe import values
+from gaschance.describe.elements import Arc, Node
+from gaschance.describe.setting import Setting
 from gaschance.errors import InputError, listing, suggestion
 
-NODE_KINDS = ("entry", "exit", "junction")
-ARC_KINDS = ("pipe", "compressor", "regulator")
-
-
-@dataclass(frozen=True)
-class Node:
-    """A point of the network. Pressures are absolute, in bar.
-
-    `weight` and `capacity_max` apply to exits, `flow_min` and `flow_max` to the supply of the
-    balancing entry. `x` and `y` only place the node in drawings.
-    """
-
-    id: str
-    kind: str
-    pressure_min: float
-    pressure_max: float
-    x: float | None = None
-    y: float | None = None
-    weight: float = 1.0
-    capacity_max: float | None = None
-    flow_min: float | None = None
-    flow_max: float | None = None
-
-    def __post_init__(self) -> None:
-        item = f"node {values.identifier(self.id, 'a node id')!r}"
-        _check_kind(item, self.kind, NODE_KINDS)
-        values.assign(
-            self,
-            pressure_min=values.number(self.pressure_min, f"{item}: pressure_min", minimum=0),
-            pressure_max=values.number(self.pressure_max, f"{item}: pressure_max", minimum=0),
-            x=values.optional_number(self.x, f"{item}: x"),
-            y=values.optional_number(self.y, f"{item}: y"),
-            weight=values.number(self.weight, f"{item}: weight"),
-            capacity_max=values.optional_number(
-                self.capacity_max, f"{item}: capacity_max", minimum=0
-            ),
-        )
-        values.ordered(self.pressure_min, self.pressure_max, item, ("pressure_min", "pressure_max"))
-        _check_flow_limits(self, item)
-        if self.kind != "exit" and (self.weight != 1 or self.capacity_max is not None):
-            raise InputError(
-                f"{item}: only exits take a weight or capacity_max. Remove it, or make it an exit."
-            )
-
-
-@dataclass(frozen=True)
-class Arc:
-    """A connection whose flow `q` counts from `from_node` to `to_node`.
-
-    A pipe obeys `p_from² - p_to² = resistance · q·|q|`, a compressor `p_to >= p_from`, and a
-    regulator `p_to <= p_from`.
-    """
-
-    id: str
-    from_node: str
-    to_node: str
-    kind: str = "pipe"
-    resistance: float = 0.0
-    flow_min: float | None = None
-    flow_max: float | None = None
-
-    def __post_init__(self) -> None:
-        item = f"arc {values.identifier(self.id, 'an arc id')!r}"
-        values.identifier(self.from_node, f"{item}: from")
-        values.identifier(self.to_node, f"{item}: to")
-        _check_kind(item, self.kind, ARC_KINDS)
-        resistance = values.number(self.resistance, f"{item}: resistance", minimum=0)
-        values.assign(self, resistance=resistance)
-        _check_flow_limits(self, item)
-        if self.kind != "pipe" and resistance:
-            raise InputError(
-                f"{item}: a {self.kind} has no resistance. Remove it, or add a pipe in series."
-            )
+CONTROLS = ("ideal", "fixed")
 
 
 @dataclass(frozen=True, repr=False)
 class Network:
-    """A tree of nodes and arcs. The balancing entry supplies whatever the rest does not."""
+    """Nodes and arcs, which may form cycles. The balancing entry supplies what the rest does not.
+
+    `scale_height` is the gas's `R · z · T / g` in m, which the heights of nodes need. `control`
+    insists on "ideal" or "fixed" control; by default `is_fixed` follows from the network.
+    """
 
     nodes: tuple[Node, ...]
     arcs: tuple[Arc, ...]
     balancing_entry: str
+    scale_height: float | None = None
+    control: str | None = None
 
     def __post_init__(self) -> None:
         values.assign(self, nodes=tuple(self.nodes), arcs=tuple(self.arcs))
@@ -108,8 +45,15 @@ class Network:
                         f"arc {arc.id!r} ends at {end!r}, which is not a node. "
                         + suggestion(end, self.node)
                     )
+            if arc.from_node == arc.to_node:
+                raise InputError(
+                    f"arc {arc.id!r} starts and ends at {arc.to_node!r}, a cycle that can carry "
+                    "nothing. Correct one of its ends, or remove it."
+                )
         self._check_entry()
-        self._check_tree()
+        self._check_connected()
+        self._check_heights()
+        self._check_control()
         if not self.exits:
             raise InputError("the network has no exit. Give at least one node the kind 'exit'.")
 
@@ -129,8 +73,19 @@ class Network:
         return tuple(node.id for node in self.nodes if node.kind == "exit")
 
     @cached_property
+    def supplies(self) -> tuple[str, ...]:
+        """The balancing entry, then the other entries that hold a pressure. None has a load."""
+        holding = (node.id for node in self.nodes if node.setting is not None)
+        return tuple(dict.fromkeys((self.balancing_entry, *holding)))
+
+    @cached_property
+    def candidates(self) -> tuple[str, ...]:
+        """The ids of the arcs that are absent unless built."""
+        return tuple(arc.id for arc in self.arcs if arc.cost is not None)
+
+    @cached_property
     def descent(self) -> tuple[tuple[str, str, Arc], ...]:
-        """`(parent, child, arc)` for each arc, depth first from the balancing entry.
+        """`(parent, child, arc)` along a spanning tree, depth first from the balancing entry.
 
         Siblings come in the order of their ids, so the order of a file changes no result.
         """
@@ -141,11 +96,108 @@ class Network:
         edges = nx.dfs_edges(graph, self.balancing_entry)
         return tuple((parent, child, graph[parent][child]["arc"]) for parent, child in edges)
 
+    @cached_property
+    def operated(self) -> "Network":
+        """The network that carries gas, which is all that the physics sees.
+
+        Closed arcs, candidates, and the junctions and entries that they cut off are gone. A
+        bypassed station is a pipe without resistance, and the inlet and outlet bounds of any other
+        station have become those of its nodes.
+        """
+        arcs = [arc for arc in self.arcs if arc.setting != "closed" and arc.cost is None]
+        reached = self._reached(arcs)
+        if stranded := [name for name in self.exits if name not in reached]:
+            raise InputError(
+                f"no open arc leads to {listing(stranded)}. Open or build one, or remove the exit."
+            )
+        nodes = {node.id: node for node in self.nodes if node.id in reached}
+        arcs = [_working(arc, nodes) for arc in arcs if arc.from_node in reached]
+        kept = (tuple(nodes.values()), tuple(arcs))
+        return (
+            self if kept == (self.nodes, self.arcs) else replace(self, nodes=kept[0], arcs=kept[1])
+        )
+
+    @cached_property
+    def cycles(self) -> int:
+        """The number of independent cycles of `operated`, with paths between two supplies."""
+        network = self.operated
+        return len(network.arcs) - len(network.nodes) + len(network.supplies)
+
+    @cached_property
+    def stations_on_cycles(self) -> tuple[str, ...]:
+        """The ids of those that are neither closed nor bypassed."""
+        arcs = self.operated.arcs
+        if not self.cycles or not any(arc.is_station for arc in arcs):
+            return ()
+        graph = nx.MultiGraph((arc.from_node, arc.to_node) for arc in arcs)
+        graph.add_edges_from((self.balancing_entry, name) for name in self.supplies[1:])
+        bridges = {frozenset(ends) for ends in nx.bridges(graph)}
+        stations = (arc for arc in arcs if arc.is_station)
+        return tuple(a.id for a in stations if frozenset((a.from_node, a.to_node)) not in bridges)
+
+    @cached_property
+    def is_fixed(self) -> bool:
+        """Whether entries and stations keep one setting for all scenarios: fixed control."""
+        return self.control == "fixed" or bool(self._held() or self.stations_on_cycles)
+
+    @cached_property
+    def open_settings(self) -> tuple[str, ...]:
+        """Under fixed control, the balancing entry and the stations that have no setting yet."""
+        if not self.is_fixed:
+            return ()
+        stations = (arc for arc in self.operated.arcs if arc.is_station)
+        elements: tuple[Node | Arc, ...] = (self.node[self.balancing_entry], *stations)
+        return tuple(element.id for element in elements if element.setting is None)
+
+    def with_settings(self, settings: Mapping[str, Setting | None]) -> "Network":
+        """A copy with these settings by id; None leaves one open. A pressure is a node's."""
+        changed: dict[tuple[bool, str], Setting | None] = {}
+        for name, setting in settings.items():
+            if name not in self.node and name not in self.arc:
+                known = [*self.arc, *(node.id for node in self.nodes if node.kind == "entry")]
+                raise InputError(
+                    f"cannot set {name!r}: it is neither an arc nor an entry. "
+                    + suggestion(name, known)
+                )
+            holds = isinstance(setting, Mapping) and "pressure" in setting
+            changed[name in self.node and (holds or name not in self.arc), name] = setting
+        nodes, arcs = (
+            tuple(
+                replace(item, setting=changed[is_node, item.id])
+                if (is_node, item.id) in changed
+                else item
+                for item in items
+            )
+            for is_node, items in ((True, self.nodes), (False, self.arcs))
+        )
+        return replace(self, nodes=nodes, arcs=arcs)  # type: ignore[arg-type]
+
+    def with_built(self, built: Iterable[str]) -> "Network":
+        """A copy in which these candidates exist."""
+        names = set(built)
+        for name in names - set(self.candidates):
+            raise InputError(
+                f"cannot build {name!r}: it is not an arc with a cost. "
+                + suggestion(name, self.candidates)
+            )
+        arcs = (replace(arc, cost=None) if arc.id in names else arc for arc in self.arcs)
+        return replace(self, arcs=tuple(arcs)) if names else self
+
     def __repr__(self) -> str:
         return (
             f"<Network: {len(self.nodes)} nodes, {len(self.exits)} exits, "
             f"balanced at {self.balancing_entry!r}>"
         )
+
+    def _held(self) -> list[str]:
+        """The elements in use that have a pressure, a ratio or an outlet pressure."""
+        elements: tuple[Node | Arc, ...] = (*self.operated.nodes, *self.operated.arcs)
+        return [item.id for item in elements if isinstance(item.setting, Mapping)]
+
+    def _reached(self, arcs: Iterable[Arc]) -> set[str]:
+        graph = nx.Graph((arc.from_node, arc.to_node) for arc in arcs)
+        graph.add_edges_from((self.balancing_entry, name) for name in self.supplies)
+        return set(nx.node_connected_component(graph, self.balancing_entry))
 
     def _check_entry(self) -> None:
         entries = [node.id for node in self.nodes if node.kind == "entry"]
@@ -156,25 +208,14 @@ class Network:
             )
         for node in self.nodes:
             limited = node.flow_min is not None or node.flow_max is not None
-            if limited and node.id != self.balancing_entry:
+            if limited and node.id not in self.supplies:
                 raise InputError(
-                    f"node {node.id!r}: only the balancing entry takes flow_min or flow_max. "
-                    "Put the limit on the arc that leads to this node."
+                    f"node {node.id!r}: only the balancing entry takes flow_min or flow_max, or an "
+                    "entry that holds a pressure. Put the limit on the arc that leads to this node."
                 )
 
-    def _check_tree(self) -> None:
-        graph = nx.MultiGraph()
-        graph.add_nodes_from(self.node)
-        graph.add_edges_from((arc.from_node, arc.to_node, arc.id) for arc in self.arcs)
-        cycles = len(self.arcs) - len(self.nodes) + nx.number_connected_components(graph)
-        if cycles:
-            example = listing((key for _, _, key in nx.find_cycle(graph)), most=40)
-            raise InputError(
-                f"the network has {cycles} independent cycle{'s' * (cycles > 1)}, but must be a "
-                f"tree. One runs through the arcs {example}. Close an arc of each cycle "
-                "(--close ARC, or close=[...] in Python)."
-            )
-        reached = nx.node_connected_component(graph, self.balancing_entry)
+    def _check_connected(self) -> None:
+        reached = self._reached(self.arcs)
         if len(reached) < len(self.nodes):
             stranded = listing(node for node in self.node if node not in reached)
             raise InputError(
@@ -182,14 +223,63 @@ class Network:
                 f"{stranded}. Add the missing arc, or remove those nodes."
             )
 
+    def _check_heights(self) -> None:
+        scale = values.optional_number(self.scale_height, "scale_height")
+        values.assign(self, scale_height=scale)
+        heights = [node.height or 0.0 for node in self.nodes]
+        if scale is None and min(heights) < max(heights):
+            raise InputError(
+                "the nodes have heights, but the network has no scale_height. Give the gas's "
+                "R · z · T / g in m, about 12000 for natural gas, or remove the heights."
+            )
+        if scale is not None and scale <= max(map(abs, heights)) / 10:
+            raise InputError(
+                f"scale_height {scale:g} must be positive, and not far below the heights. "
+                "Both are in m; natural gas has about 12000."
+            )
 
-def _check_kind(item: str, kind: str, kinds: tuple[str, ...]) -> None:
-    if kind not in kinds:
-        raise InputError(f"{item}: the kind {kind!r} is unknown. {suggestion(kind, kinds)}")
+    def _check_control(self) -> None:
+        if self.control not in (None, *CONTROLS):
+            raise InputError(
+                f"the control {self.control!r} is unknown. {suggestion(self.control, CONTROLS)}"
+            )
+        if self.control != "ideal":
+            return
+        if self.stations_on_cycles:
+            raise InputError(
+                f"ideal control needs the loads to fix all flows, but the stations "
+                f"{listing(self.stations_on_cycles)} lie on cycles. Bypass or close them "
+                "(--set ID=bypass), or use fixed control."
+            )
+        if held := self._held():
+            raise InputError(
+                f"ideal control chooses all pressures and ratios anew for each scenario, but "
+                f"{listing(held)} have a fixed setting. Remove those, or use fixed control."
+            )
 
 
-def _check_flow_limits(element: Node | Arc, item: str) -> None:
-    low = values.optional_number(element.flow_min, f"{item}: flow_min")
-    high = values.optional_number(element.flow_max, f"{item}: flow_max")
-    values.ordered(low, high, item, ("flow_min", "flow_max"))
-    values.assign(element, flow_min=low, flow_max=high)
+def _working(arc: Arc, nodes: dict[str, Node]) -> Arc:
+    """`arc` as the physics sees it. A working station's own bounds move to `nodes`."""
+    if arc.setting == "bypass":
+        # The flow may now run either way, up to the station's limit.
+        most = arc.flow_max
+        least = arc.flow_min if (arc.flow_min or 0) < 0 else None if most is None else -abs(most)
+        return Arc(arc.id, arc.from_node, arc.to_node, flow_min=least, flow_max=most)
+    if arc.inlet_min is None and arc.outlet_max is None:
+        return arc
+    if arc.inlet_min is not None:
+        node = nodes[arc.from_node]
+        nodes[node.id] = _bounded(node, max(node.pressure_min, arc.inlet_min), node.pressure_max)
+    if arc.outlet_max is not None:
+        node = nodes[arc.to_node]
+        nodes[node.id] = _bounded(node, node.pressure_min, min(node.pressure_max, arc.outlet_max))
+    return replace(arc, inlet_min=None, outlet_max=None)
+
+
+def _bounded(node: Node, low: float, high: float) -> Node:
+    if low > high:
+        raise InputError(
+            f"node {node.id!r}: the inlet_min or outlet_max of a station here leaves no pressure "
+            f"(at least {low:g} bar, at most {high:g}). Bypass or close it, or correct the bounds."
+        )
+    return replace(node, pressure_min=low, pressure_max=high)

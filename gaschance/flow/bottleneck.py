@@ -1,6 +1,6 @@
 """Constraints of the network, named for people."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gaschance.flow.tree.arrays import Tree
 from gaschance.flow.tree.feasibility import NONE
@@ -12,7 +12,9 @@ class Bottleneck:
 
     For the `kind` "pressure", `lower_node` cannot be held above its minimum while `upper_node`
     stays below its maximum. For "flow_min" and "flow_max", the limit is that of `arc`, or, where
-    `arc` is None, that of the balancing entry's supply.
+    `arc` is None, that of an entry's supply. Under fixed control a pressure bound fails alone, so
+    one of the two nodes is None; and the kind "no_steady_state" has neither. `nomination` is the
+    worst one in a failing scenario, by exit id and without the exits that nominate nothing.
     """
 
     kind: str
@@ -22,6 +24,7 @@ class Bottleneck:
     upper_node: str | None = None
     lower_node: str | None = None
     arc: str | None = None
+    nomination: dict[str, float] = field(default_factory=dict, hash=False)
 
     def __str__(self) -> str:
         return f"{self.description} ({self.share:.0%} of failures)"

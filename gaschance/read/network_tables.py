@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from gaschance import limits
 from gaschance.describe import Arc, Node
@@ -162,7 +163,7 @@ def _nodes(
         with located(fields.table.at(row)):
             node_id = _new_id(fields.text(row, "id"), nodes, "node")
             kind = _choice(fields.text(row, "kind"), _NODE_KINDS, "the kind")
-            given = {field: values[row] for field, values in numbers.items() if row in values}
+            given: dict[str, Any] = {f: cells[row] for f, cells in numbers.items() if row in cells}
             if missing := [field for field in _PRESSURES if field not in given]:
                 raise InputError(f"node {node_id!r} has no {missing[0]}. Give each node both.")
             for field in ("weight", "capacity_max"):  # where nothing is sold, 0 says just that

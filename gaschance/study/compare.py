@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, as_completed
 from contextlib import suppress
@@ -29,6 +30,7 @@ COLUMNS = (
     *("flow_unit", "probability", "checked_probability", "checked_standard_error", "shadow_price"),
     *("iterations", "evaluations", "seconds", "rays", "message", "trace"),
 )
+_UNUSED_FIELDS = re.compile(r", (height|setting|ratio_m..|cost|inlet_min|outlet_max)=None")
 
 
 class _Run(NamedTuple):
@@ -193,9 +195,13 @@ def _labelled(
 def _fingerprint(case: Case, settings: Mapping[str, Any]) -> str:
     network, law = case.network, case.demand
     described = (network.nodes, network.arcs, network.balancing_entry, case.side_constraints)
-    digest = hashlib.sha256(repr((described, law.nodes, sorted(settings.items()))).encode())
+    # Journals outlive releases, so what case format 1 lacks counts only where it is used.
+    text = _UNUSED_FIELDS.sub("", repr((described, law.nodes, sorted(settings.items()))))
+    later = [value for value in (network.scale_height, network.control) if value is not None]
+    digest = hashlib.sha256((text + "".join(map(repr, later))).encode())
     for part in law.parts:
-        variances = np.float32(part.factor @ part.factor.T)  # rounding differs between machines
+        spread = part.factor @ part.factor.T if part.own is None else np.c_[part.factor, part.own]
+        variances = np.float32(spread)  # rounding differs between machines
         for numbers in (part.center, variances, [part.weight, part.dof], part.box or ()):
             digest.update(np.asarray(numbers).tobytes())
     return digest.hexdigest()[:16]

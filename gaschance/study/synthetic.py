@@ -44,7 +44,7 @@ def synthetic_case(
     capacity is sold. The flags add differing pressure bounds, objective weights, ceilings on
     capacity, and a compressor and a regulator. Depth, spread and correlation vary with `seed`.
     """
-    values.whole_number(exits, "exits", 1, limits.RANDOM_LOADS)
+    values.whole_number(exits, "exits", 1, limits.DENSE_LOADS)
     values.probability_level(probability, "probability")
     if law not in LAWS:
         raise InputError(f"the law {law!r} is unknown. {suggestion(law, LAWS)}")

@@ -4,16 +4,20 @@ from dataclasses import dataclass
 
 from gaschance.describe import values
 from gaschance.describe.demand import covariance
+from gaschance.describe.demand.covariance import Covariance
 from gaschance.describe.demand.law import Demand, Part
 from gaschance.describe.values import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Gaussian(Demand):
-    """Loads with `mean` of shape (n,) and `covariance` of shape (n, n), which may be singular."""
+    """Loads with `mean` of shape (n,) and `covariance` of shape (n, n), which may be singular.
+
+    Any law's covariance may also be `{"factors": F, "variances": v}`, for `F @ F.T + diag(v)`.
+    """
 
     mean: Floats
-    covariance: Floats
+    covariance: Covariance
     label = "Gaussian"
 
     def __post_init__(self) -> None:
@@ -26,7 +30,7 @@ class Gaussian(Demand):
         )
 
     def _parts(self) -> tuple[Part, ...]:
-        return (Part(self.mean, covariance.factor(self.covariance, self.nodes)),)
+        return (Part(self.mean, **covariance.spread(self.covariance, self.nodes)),)
 
     def scaled(self, factor: float) -> "Gaussian":
         return Gaussian(self.nodes, self.mean * factor, self.covariance * factor**2)

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
+from gaschance.describe.demand.covariance import FactorCovariance
 from gaschance.describe.values import Booleans, Floats
 
 
@@ -18,7 +19,8 @@ class Part:
 
     They are `center + s · factor @ z`, exponentiated if `logarithmic`, and conditioned on `box`
     if there is one. `s` is 1, or `sqrt(dof / χ²(dof))` for finite `dof`. `weight` is the part's
-    probability within its law.
+    probability within its law. With `own`, each load has a further coordinate to itself, so that
+    the whole factor is `[factor, diag(own)]`.
     """
 
     center: Floats
@@ -27,6 +29,7 @@ class Part:
     dof: float = math.inf
     logarithmic: bool = False
     box: tuple[Floats, Floats] | None = None
+    own: Floats | None = None
 
     def stretch(self, uniform: Floats) -> Floats:
         """The scale `s` for each uniform number."""
@@ -78,8 +81,7 @@ class Demand(ABC):
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and all(
-            np.array_equal(getattr(self, field.name), getattr(other, field.name))
-            for field in fields(self)
+            _equal(getattr(self, field.name), getattr(other, field.name)) for field in fields(self)
         )
 
     def __hash__(self) -> int:
@@ -87,3 +89,9 @@ class Demand(ABC):
 
     def __repr__(self) -> str:
         return f"<{self.label} demand at {len(self.nodes)} nodes>"
+
+
+def _equal(a: object, b: object) -> bool:
+    if isinstance(a, FactorCovariance) and isinstance(b, FactorCovariance):
+        return a == b
+    return np.array_equal(a, b)  # type: ignore[arg-type]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from gaschance.describe import values
 from gaschance.describe.demand import covariance
+from gaschance.describe.demand.covariance import Covariance
 from gaschance.describe.demand.law import Demand, Part
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError
@@ -14,7 +15,7 @@ class Student(Demand):
     """The multivariate t law. Its covariance is `scale · dof / (dof - 2)`, for `dof > 2`."""
 
     mean: Floats
-    scale: Floats
+    scale: Covariance
     dof: float
     label = "Student t"
 
@@ -31,7 +32,7 @@ class Student(Demand):
             raise InputError(f"demand dof must be positive, not {self.dof:g}. Usual are 3 to 30.")
 
     def _parts(self) -> tuple[Part, ...]:
-        return (Part(self.mean, covariance.factor(self.scale, self.nodes), dof=self.dof),)
+        return (Part(self.mean, dof=self.dof, **covariance.spread(self.scale, self.nodes)),)
 
     def scaled(self, factor: float) -> "Student":
         return Student(self.nodes, self.mean * factor, self.scale * factor**2, self.dof)

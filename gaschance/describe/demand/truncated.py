@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gaschance.describe import values
+from gaschance.describe.demand.covariance import Covariance
 from gaschance.describe.demand.gaussian import Gaussian
 from gaschance.describe.demand.law import Demand, Part
 from gaschance.describe.values import Floats
@@ -20,7 +21,7 @@ class TruncatedGaussian(Demand):
     """
 
     mean: Floats
-    covariance: Floats
+    covariance: Covariance
     lower: Floats = None  # type: ignore[assignment]
     upper: Floats = None  # type: ignore[assignment]
     label = "truncated Gaussian"
@@ -31,10 +32,11 @@ class TruncatedGaussian(Demand):
         lower = self._side(self.lower, "demand lower", -np.inf)
         upper = self._side(self.upper, "demand upper", np.inf)
         values.assign(self, lower=lower, upper=upper)
+        variances = self.covariance.diagonal()
         for index, node in enumerate(self.nodes):
             item = f"demand at {node!r}"
             values.ordered(lower[index], upper[index], item, ("lower", "upper"))
-            if self.covariance[index, index] > 0:
+            if variances[index] > 0:
                 possible = lower[index] < upper[index]
             else:
                 possible = lower[index] <= self.mean[index] <= upper[index]

@@ -10,6 +10,7 @@ import numpy as np
 
 from gaschance.describe import Arc, Network
 from gaschance.describe.values import Booleans, Floats, Integers
+from gaschance.errors import InputError
 from gaschance.machine import compiled
 
 OPEN = 1e200
@@ -36,7 +37,12 @@ class Tree:
     """`table` has one `ROW` for each position; `nodes` and `arcs` name them."""
 
     def __init__(self, network: Network) -> None:
-        self.network = network
+        if network.cycles:
+            raise InputError(
+                f"the network has {network.cycles} independent cycles, but this holds for trees "
+                "only. Close an arc of each cycle (--close ARC, or close=[...] in Python)."
+            )
+        self.network = network = network.operated
         self.nodes = (network.balancing_entry, *(child for _, child, _ in network.descent))
         self.arcs: tuple[Arc | None, ...] = (None, *(arc for _, _, arc in network.descent))
         self.position = {node: index for index, node in enumerate(self.nodes)}
