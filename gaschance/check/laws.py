@@ -10,7 +10,7 @@ from gaschance.errors import InputError, InputWarning, suggestion
 from gaschance.estimate.backtest import backtest
 from gaschance.fit import LAWS, fit_demand
 from gaschance.optimise.maximize import maximize_capacity
-from gaschance.read.holdout import Holdout, split_history
+from gaschance.read.history.holdout import Holdout, split_history
 
 if TYPE_CHECKING:
     import pandas as pd

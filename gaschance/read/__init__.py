@@ -1,7 +1,7 @@
 """Files in, checked descriptions out."""
 
 from gaschance.read.capacity_file import read_capacity
-from gaschance.read.case_writer import save_case
+from gaschance.read.case_file.writer import save_case
 from gaschance.read.history import read_history
 from gaschance.read.load import load_case, load_network
 from gaschance.read.pipe_law import Gas, pipe_resistance

@@ -10,10 +10,12 @@ from gaschance.describe import Case, values
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError, InputWarning, listing, located
 from gaschance.read.json_text import parse_json
-from gaschance.read.table import find_table, is_summary, label, read_grids
-from gaschance.read.table_grid import Grid, text_grid
-from gaschance.read.table_numbers import read_numbers
-from gaschance.read.table_units import flow_factor, folded, split_unit
+from gaschance.read.tables.grid import Grid, text_grid
+from gaschance.read.tables.header import find_table
+from gaschance.read.tables.numbers import read_numbers
+from gaschance.read.tables.source import read_grids
+from gaschance.read.tables.table import is_summary, label
+from gaschance.read.tables.units import flow_factor, folded, split_unit
 from gaschance.read.text import read_text
 
 _FORMS = (

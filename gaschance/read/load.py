@@ -9,10 +9,10 @@ from gaschance.describe import Case, Demand, History, Network
 from gaschance.errors import InputError, InputWarning, listing, located, suggestion
 from gaschance.fit import LAWS, fit_demand
 from gaschance.read.history import read_history
-from gaschance.read.holdout import Holdout, split_history
+from gaschance.read.history.holdout import Holdout, split_history
 from gaschance.read.pipe_law import Gas
 from gaschance.read.sources import Contents, read_source, source_kind
-from gaschance.read.table import Source
+from gaschance.read.tables.source import Source
 
 KEEP = "keep"
 _GIVE_HISTORY = "Give a history (--history FILE, or history=... in Python)"

@@ -10,10 +10,10 @@ from typing import Any
 
 from gaschance.describe import Demand, History, Network, SideConstraint
 from gaschance.errors import InputError, InputWarning, listing, located, suggestion
-from gaschance.read.case_file import parse_case_file
+from gaschance.read.case_file.reader import parse_case_file
 from gaschance.read.gaslib import read_gaslib
 from gaschance.read.network_tables import read_network_tables
-from gaschance.read.table import Source
+from gaschance.read.tables.source import Source
 from gaschance.read.text import read_text
 from gaschance.read.topology import build_network
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from gaschance import limits
 from gaschance.errors import InputError
-from gaschance.read.table_grid import Grid, check_cells
+from gaschance.read.tables.grid import Grid, check_cells
 
 UNCALCULATED = "=(a formula without a saved value)"
 _LAST_ROW = 2**20

@@ -3,14 +3,14 @@
 import numpy as np
 
 from gaschance.errors import InputError
-from gaschance.read import history_nodes
-from gaschance.read.history_layout import Layout, role_of
-from gaschance.read.history_nodes import Match, Names
-from gaschance.read.history_rows import Key, LeftOut, Observations, settle_repeat
-from gaschance.read.table import Table, label
-from gaschance.read.table_grid import check_cells
-from gaschance.read.table_numbers import read_numbers
-from gaschance.read.table_units import flow_measure, folded, split_unit, splits
+from gaschance.read.history import series
+from gaschance.read.history.layout import Layout, role_of
+from gaschance.read.history.rows import Key, LeftOut, Observations, settle_repeat
+from gaschance.read.history.series import Match, Names
+from gaschance.read.tables.grid import check_cells
+from gaschance.read.tables.numbers import read_numbers
+from gaschance.read.tables.table import Table, label
+from gaschance.read.tables.units import flow_measure, folded, split_unit, splits
 
 
 def read_long(
@@ -32,7 +32,7 @@ def read_long(
         )
     matches, unknown, weather = _match_labels(names, list(dict.fromkeys(texts.values())))
     found = list(dict.fromkeys(match.node for match in matches.values()))
-    nodes = history_nodes.loaded_nodes(table, names.network, found, unknown, "name")
+    nodes = series.loaded_nodes(table, names.network, found, unknown, "name")
     position = {node: index for index, node in enumerate(nodes)}
     for row in (row for row, text in texts.items() if not text):
         left_out.add("without a node", table.at(row))
@@ -55,9 +55,9 @@ def read_long(
     units = [u or matches[texts[row]].unit or default for row, u in zip(rows, by_row, strict=True)]
     first_rows = dict(zip(reversed(units), reversed(rows), strict=True))
     stated = {unit: table.at(row, layout.value) for unit, row in first_rows.items()}
-    factors = history_nodes.unit_factors(table, stated, flow_unit)
+    factors = series.unit_factors(table, stated, flow_unit)
     columns = [position[matches[texts[row]].node] for row in rows]
-    values = history_nodes.without_codes(names.network, [nodes[c] for c in columns], values)
+    values = series.without_codes(names.network, [nodes[c] for c in columns], values)
     values = values * [factors[unit] for unit in units]
 
     slots = {key: slot for slot, key in enumerate(dict.fromkeys(keys[row] for row in rows))}
@@ -108,4 +108,4 @@ def _value_unit(table: Table, column: int) -> str:
     heading = table.header[column]
     written = [heading, *(unit for _, unit in splits(heading))]
     known = next((unit for unit in written if flow_measure(unit)), "")
-    return known or split_unit(heading)[1] or table.units[column] or history_nodes.title_unit(table)
+    return known or split_unit(heading)[1] or table.units[column] or series.title_unit(table)

@@ -6,13 +6,10 @@ from collections.abc import Iterable, Sequence
 from datetime import date, datetime, time, timedelta, timezone
 from functools import lru_cache
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 from gaschance.errors import InputError
-from gaschance.read.table_grid import Cell
-
-if TYPE_CHECKING:
-    from gaschance.read.table import Table
+from gaschance.read.tables.grid import Cell
+from gaschance.read.tables.table import Table
 
 # In English, German, Dutch, French, Italian and Spanish, without accents.
 _MONTHS = (
@@ -65,7 +62,7 @@ def time_of_day(cell: Cell) -> timedelta | None:
 
 
 def read_dates(
-    table: "Table", column: int, rows: Sequence[int], day_first: bool | None
+    table: Table, column: int, rows: Sequence[int], day_first: bool | None
 ) -> list[datetime | None]:
     """The date in each of `rows`, or None where the cell is no date."""
     cells = {table.rows[row][column]: row for row in reversed(rows)}

@@ -8,9 +8,9 @@ from xml.etree.ElementTree import Element
 from gaschance import limits
 from gaschance.describe import Arc, Node, values
 from gaschance.errors import InputError, listing, located, suggestion
-from gaschance.read import gaslib_xml as xml
-from gaschance.read.gaslib_omissions import omissions
-from gaschance.read.gaslib_xml import Item
+from gaschance.read.gaslib import xml
+from gaschance.read.gaslib.omissions import omissions
+from gaschance.read.gaslib.xml import Item
 from gaschance.read.pipe_law import Gas, drag_resistance, pipe_resistance, shared_pressure
 from gaschance.read.topology import Draft
 

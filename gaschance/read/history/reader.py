@@ -6,15 +6,17 @@ import numpy as np
 
 from gaschance.describe import History, Network
 from gaschance.errors import InputError, listing, located, suggestion
-from gaschance.read.history_layout import find_layout, role_of
-from gaschance.read.history_long import read_long
-from gaschance.read.history_nodes import Names, signed
-from gaschance.read.history_rows import LeftOut, Observations, instant, iso_dates, keyed_rows
-from gaschance.read.history_wide import read_wide
-from gaschance.read.table import Source, Table, find_table, label, read_grids
-from gaschance.read.table_grid import Grid
-from gaschance.read.table_numbers import is_number
-from gaschance.read.table_units import folded
+from gaschance.read.history.layout import find_layout, role_of
+from gaschance.read.history.long import read_long
+from gaschance.read.history.rows import LeftOut, Observations, instant, iso_dates, keyed_rows
+from gaschance.read.history.series import Names, signed
+from gaschance.read.history.wide import read_wide
+from gaschance.read.tables.grid import Grid
+from gaschance.read.tables.header import find_table
+from gaschance.read.tables.numbers import is_number
+from gaschance.read.tables.source import Source, read_grids
+from gaschance.read.tables.table import Table, label
+from gaschance.read.tables.units import folded
 
 
 def read_history(

@@ -5,8 +5,8 @@ from collections.abc import Collection
 
 from gaschance.describe import Node
 from gaschance.errors import listing, located
-from gaschance.read import gaslib_xml as xml
-from gaschance.read.gaslib_xml import Item
+from gaschance.read.gaslib import xml
+from gaschance.read.gaslib.xml import Item
 from gaschance.read.pipe_law import GAS_CONSTANT, Gas
 
 _GRAVITY = 9.81  # m/s²

@@ -3,13 +3,13 @@
 import numpy as np
 
 from gaschance.errors import InputError, listing
-from gaschance.read import history_nodes
-from gaschance.read.history_layout import Layout
-from gaschance.read.history_nodes import Match, Names
-from gaschance.read.history_rows import Key, LeftOut, Observations, settle_repeat
-from gaschance.read.table import Table, label
-from gaschance.read.table_numbers import is_gap, is_number, read_numbers
-from gaschance.read.table_workbook import UNCALCULATED
+from gaschance.read.history import series
+from gaschance.read.history.layout import Layout
+from gaschance.read.history.rows import Key, LeftOut, Observations, settle_repeat
+from gaschance.read.history.series import Match, Names
+from gaschance.read.tables.numbers import is_number, read_numbers
+from gaschance.read.tables.table import Table, is_gap, label
+from gaschance.read.tables.workbook import UNCALCULATED
 
 
 def read_wide(
@@ -31,21 +31,21 @@ def read_wide(
             "by their ids, separated by commas, semicolons or tabs; or, if each row is one node, "
             "give --node-column."
         )
-    nodes = history_nodes.loaded_nodes(table, names.network, list(found), unknown, "column")
+    nodes = series.loaded_nodes(table, names.network, list(found), unknown, "column")
     columns = [found[node][0] for node in nodes]
     extra = [] if layout.temperature is None else [layout.temperature]
     numbers = read_numbers(table, dict.fromkeys(columns + extra, rows), decimal)
     loads = np.column_stack([numbers[column] for column in columns])
-    loads = history_nodes.without_codes(names.network, nodes, loads)
+    loads = series.without_codes(names.network, nodes, loads)
 
     own = [found[node][1].unit or table.units[found[node][0]] for node in nodes]
-    default = "" if all(own) else history_nodes.title_unit(table)
+    default = "" if all(own) else series.title_unit(table)
     by_row = ["" if layout.unit is None else label(table.rows[row][layout.unit]) for row in rows]
     stated = {u: f"the column {table.name(c)!r}" for c, u in zip(columns, own, strict=True)}
     if not all(own):
         stated |= {unit: table.at(row) for row, unit in zip(rows, by_row, strict=True)}
         stated |= {} if all(by_row) else {default: "the title"}
-    factors = history_nodes.unit_factors(table, stated, flow_unit)
+    factors = series.unit_factors(table, stated, flow_unit)
     for index, unit in enumerate(own):
         loads[:, index] *= factors[unit] if unit else [factors[u or default] for u in by_row]
 

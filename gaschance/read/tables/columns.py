@@ -5,10 +5,11 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from gaschance.errors import InputError, listing
-from gaschance.read.table import Table, find_table, is_summary, label
-from gaschance.read.table_grid import Grid
-from gaschance.read.table_numbers import is_gap, is_number, read_numbers
-from gaschance.read.table_units import flow_measure, folded, is_unit, split_unit, splits
+from gaschance.read.tables.grid import Grid
+from gaschance.read.tables.header import find_table
+from gaschance.read.tables.numbers import is_number, read_numbers
+from gaschance.read.tables.table import Table, is_gap, is_summary, label
+from gaschance.read.tables.units import flow_measure, folded, is_unit, split_unit, splits
 
 Vocabulary = Mapping[str, str]
 """For each field, its other names, folded and separated by spaces. Earlier ones are preferred."""

@@ -10,7 +10,13 @@ import numpy as np
 from gaschance.atomic import write_atomically
 from gaschance.describe import Arc, Case, Demand, Mixture, Node, TruncatedGaussian
 from gaschance.errors import InputError
-from gaschance.read.case_file import DISTRIBUTIONS, FORMAT, NODE_KEYS, OPTIONAL_NODE_KEYS, VERSION
+from gaschance.read.case_file.reader import (
+    DISTRIBUTIONS,
+    FORMAT,
+    NODE_KEYS,
+    OPTIONAL_NODE_KEYS,
+    VERSION,
+)
 
 
 def save_case(case: Case, path: str | os.PathLike[str]) -> None:

@@ -1,120 +1,17 @@
-"""A table with a header, found among the titles and notes that people put around it."""
+"""Finding the header among the titles and notes that people put around a table."""
 
-import os
 import re
-import warnings
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Union
 
-from gaschance.errors import InputError, InputWarning, listing, located, suggestion
-from gaschance.read.table_dates import is_date
-from gaschance.read.table_grid import Cell, Grid, frame_grid, text_grid
-from gaschance.read.table_numbers import is_gap, is_number
-from gaschance.read.table_units import folded, is_unit, split_unit
-from gaschance.read.table_workbook import workbook_grids
-from gaschance.read.text import decode, read_bytes
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-Source = Union[str, os.PathLike[str], "pd.DataFrame"]
+from gaschance.errors import InputError, listing
+from gaschance.read.tables.dates import is_date
+from gaschance.read.tables.grid import Cell, Grid
+from gaschance.read.tables.numbers import is_number
+from gaschance.read.tables.table import Table, is_gap, label
+from gaschance.read.tables.units import folded, is_unit, split_unit
 
 _HEADER_SEARCH = 100
-_SAMPLE = 300
-_SUMMARY = re.compile(
-    r"(grand |sub-?)?(totals?|totaa?le?|sum|summe|somme|gesamt|mean|average|mittelwert|min|max"
-    r"|minimum|maximum)\b.*",
-    re.IGNORECASE,
-)
-
-
-@dataclass
-class Table:
-    """Rows of equal length below `header`.
-
-    `units` is the row of units below the header, or all empty. `titles` holds the text above the
-    header, `short` the indices of rows that had too few fields, and `cut_short` whether the
-    source seems to end in the middle of its last row.
-    """
-
-    grid: Grid
-    header: list[str]
-    units: list[str]
-    rows: list[list[Cell]]
-    lines: list[int]
-    titles: list[str]
-    short: set[int]
-    cut_short: bool
-
-    def column(self, index: int) -> list[Cell]:
-        """The cells of one column."""
-        return [row[index] for row in self.rows]
-
-    def at(self, row: int, column: int | None = None) -> str:
-        """A row or cell as a message names it."""
-        line = f"{self.grid.word} {self.lines[row]}"
-        return line if column is None else f"{line}, column {self.name(column)!r}"
-
-    def name(self, column: int) -> str:
-        """The heading of a column, or else its number."""
-        return self.header[column] or f"number {column + 1}"
-
-    def find(self, name: str, option: str) -> int:
-        """The column that the user named through `option`."""
-        forms: tuple[Callable[[str], str], ...] = (str, folded, lambda h: folded(split_unit(h)[0]))
-        for form in forms:
-            found = [i for i, heading in enumerate(self.header) if form(heading) == form(str(name))]
-            if len(found) > 1:
-                raise InputError(f"{option}: several columns are named {name!r}. Rename them.")
-            if found:
-                return found[0]
-        raise InputError(
-            f"{option}: there is no column {name!r}. {suggestion(name, filter(None, self.header))}"
-        )
-
-    def mostly(self, column: int, test: Callable[[Cell], bool]) -> bool:
-        """Whether most of a column's values pass `test`, judged from a sample."""
-        sample = self.rows[:: len(self.rows) // _SAMPLE + 1]
-        passed = [test(row[column]) for row in sample if not is_gap(row[column])]
-        return sum(passed) > len(passed) / 2
-
-    def warn(self, message: str) -> None:
-        """Tell the user something about this table."""
-        warnings.warn(f"{self.grid.place}: {message}", InputWarning, stacklevel=2)
-
-
-def label(cell: Cell) -> str:
-    """A cell as a name. Spreadsheets hold the id 12 as the number 12.0."""
-    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
-
-
-def is_summary(cell: Cell) -> bool:
-    """Whether a cell labels a row or column of totals or averages."""
-    return isinstance(cell, str) and bool(_SUMMARY.fullmatch(cell))
-
-
-def read_grids(source: Source, what: str) -> list[Grid]:
-    """The sheets of a workbook, or the one grid of a text file or DataFrame called `what`."""
-    if not isinstance(source, str | os.PathLike):
-        import pandas as pd
-
-        if not isinstance(source, pd.DataFrame):
-            raise InputError(
-                f"{what} must be a file name or a pandas DataFrame, not a {type(source).__name__}."
-            )
-        with located(what):
-            return [frame_grid(source, what)]
-    data, place = read_bytes(source), os.fspath(source)
-    with located(place):
-        if data.startswith(b"PK\x03\x04"):
-            return workbook_grids(data, place)
-        if data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(
-                "is an old XLS workbook, or one with a password. Save it as plain XLSX or as CSV."
-            )
-        return [text_grid(decode(data, place), place)]
 
 
 def find_table(grid: Grid, recognised: Callable[[str], bool]) -> Table:

@@ -10,8 +10,8 @@ import numpy as np
 from gaschance.describe import Network
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError, listing
-from gaschance.read.table import Table, is_summary
-from gaschance.read.table_units import flow_factor, flow_measure, folded, split_unit, splits
+from gaschance.read.tables.table import Table, is_summary
+from gaschance.read.tables.units import flow_factor, flow_measure, folded, split_unit, splits
 
 _UNIT_IN_TITLE = re.compile(
     r"\[([^\]]+)\]|\(([^)]+)\)|\b(?:in|units?|einheit)\b[\s:=]*((?:1000 ?|million )?[^\s,;]+)",

@@ -5,8 +5,8 @@ import unicodedata
 
 from gaschance.errors import InputError, listing
 from gaschance.read.pipe_law import Gas
-from gaschance.read.table_columns import Fields
-from gaschance.read.table_units import flow_factor, flow_measure, folded
+from gaschance.read.tables.columns import Fields
+from gaschance.read.tables.units import flow_factor, flow_measure, folded
 
 ATMOSPHERE = 1.01325  # bar
 

@@ -8,13 +8,13 @@ from typing import Any
 from gaschance import limits
 from gaschance.describe import Arc, Node
 from gaschance.errors import InputError, listing, located, suggestion
-from gaschance.read import network_table_units as units
-from gaschance.read.network_table_units import Values
+from gaschance.read.network_tables import units
+from gaschance.read.network_tables.units import Values
 from gaschance.read.pipe_law import Gas, pipe_resistance, shared_pressure
-from gaschance.read.table import Source, read_grids
-from gaschance.read.table_columns import Fields
-from gaschance.read.table_grid import Grid
-from gaschance.read.table_units import folded, split_unit, usual_spelling
+from gaschance.read.tables.columns import Fields
+from gaschance.read.tables.grid import Grid
+from gaschance.read.tables.source import Source, read_grids
+from gaschance.read.tables.units import folded, split_unit, usual_spelling
 from gaschance.read.topology import Draft
 
 _FLOW_FIELDS = {"flow_min": "minflow qmin minimumflow", "flow_max": "maxflow qmax maximumflow"}

@@ -7,9 +7,9 @@ from pathlib import Path, PurePosixPath
 
 from gaschance.describe import History, Network
 from gaschance.errors import InputWarning, located
-from gaschance.read.gaslib_files import open_gaslib
-from gaschance.read.gaslib_network import parse_network
-from gaschance.read.gaslib_nominations import read_nominations, sets_pressures
+from gaschance.read.gaslib.files import open_gaslib
+from gaschance.read.gaslib.network import parse_network
+from gaschance.read.gaslib.nominations import read_nominations, sets_pressures
 from gaschance.read.topology import Draft, build_network
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError
-from gaschance.read.history_layout import Layout
-from gaschance.read.table import Table, is_summary, label
-from gaschance.read.table_dates import read_dates, time_of_day
-from gaschance.read.table_grid import Cell
-from gaschance.read.table_numbers import is_gap, is_number
+from gaschance.read.history.layout import Layout
+from gaschance.read.tables.dates import read_dates, time_of_day
+from gaschance.read.tables.grid import Cell
+from gaschance.read.tables.numbers import is_number
+from gaschance.read.tables.table import Table, is_gap, is_summary, label
 
 Key = datetime | str
 """What tells observations apart: a moment, or else a label such as a day's number."""

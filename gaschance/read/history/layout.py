@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from itertools import product
 
 from gaschance.errors import InputError, listing
-from gaschance.read.history_nodes import Names
-from gaschance.read.table import Table, label
-from gaschance.read.table_dates import is_date, is_date_number, time_of_day
-from gaschance.read.table_numbers import is_gap, is_number
-from gaschance.read.table_units import flow_measure, folded, split_unit, splits
+from gaschance.read.history.series import Names
+from gaschance.read.tables.dates import is_date, is_date_number, time_of_day
+from gaschance.read.tables.numbers import is_number
+from gaschance.read.tables.table import Table, is_gap, label
+from gaschance.read.tables.units import flow_measure, folded, split_unit, splits
 
 _HEADINGS = {
     "date": "date day gasday gasdate datetime timestamp period month datum tag gastag jour fecha",

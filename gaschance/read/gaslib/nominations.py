@@ -12,8 +12,8 @@ import numpy as np
 
 from gaschance.describe import History, Network, Node
 from gaschance.errors import InputError, listing, located, suggestion
-from gaschance.read import gaslib_xml as xml
-from gaschance.read.gaslib_files import GasLibFiles
+from gaschance.read.gaslib import xml
+from gaschance.read.gaslib.files import GasLibFiles
 
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_.]?)(\d\d)\2(\d\d)(?!\d)")
 _PRESSURE_TAG = re.compile(r"<(\w+:)?(pressure|contractPressure)")

@@ -1,28 +1,19 @@
 """Numbers as people write them: decimal commas, grouped thousands, and gaps."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError
-from gaschance.read.table_grid import Cell
-from gaschance.read.table_workbook import UNCALCULATED
+from gaschance.read.tables.grid import Cell
+from gaschance.read.tables.table import Table, is_gap
+from gaschance.read.tables.workbook import UNCALCULATED
 
-if TYPE_CHECKING:
-    from gaschance.read.table import Table
-
-_GAP = re.compile(
-    r"|[-–—.?]+|n[./]?a\.?|k\.a\.|nan|nat|null|none|nil|missing|no data|<na>|[-+]?(inf|infinity|∞)"
-    r"|#[a-zäöü/0_ ]+[!?]?|#+",
-    re.IGNORECASE,
-)
 _PLAIN = re.compile(r"-?(?:[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})|(?:0|[0-9]{4,})\.[0-9]{3})")
 _GRAMMARS = {
     mark: re.compile(
@@ -37,13 +28,6 @@ _NO_READING = (None, None)
 
 Readings = tuple[float | None, float | None]
 """A value if the decimal mark is a point, and if it is a comma; None where it cannot be."""
-
-
-def is_gap(cell: Cell) -> bool:
-    """Whether a cell says that there is no value: empty, `n/a`, `#DIV/0!` and the like."""
-    if isinstance(cell, str):
-        return bool(_GAP.fullmatch(cell))
-    return isinstance(cell, float) and not math.isfinite(cell)
 
 
 def is_number(cell: Cell) -> bool:
@@ -75,7 +59,7 @@ def _readings(cell: Cell) -> Readings:
 
 
 def read_numbers(
-    table: "Table", rows: Mapping[int, Sequence[int]], decimal: str | None
+    table: Table, rows: Mapping[int, Sequence[int]], decimal: str | None
 ) -> dict[int, Floats]:
     """For each column that is a key of `rows`, the numbers in those rows, with NaN for gaps.
 
@@ -97,7 +81,7 @@ def read_numbers(
 class _Column:
     """Both readings of a column's cells, and the first cell that allows only one of them."""
 
-    def __init__(self, table: "Table", index: int, rows: Sequence[int]) -> None:
+    def __init__(self, table: Table, index: int, rows: Sequence[int]) -> None:
         self.table, self.index, self.rows = table, index, rows
         self.cells = [table.rows[row][index] for row in rows]
         self.readings = np.array([_readings(cell) for cell in self.cells], float).reshape(-1, 2)
@@ -151,7 +135,7 @@ class _Column:
         return numbers
 
 
-def _usual_mark(table: "Table", doubtful: list[_Column], *, mixed: bool) -> str:
+def _usual_mark(table: Table, doubtful: list[_Column], *, mixed: bool) -> str:
     """The decimal point, where the kind of file makes it safe to assume."""
     separator = table.grid.separator
     for column in doubtful:

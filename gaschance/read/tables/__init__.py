@@ -1,0 +1,1 @@
+"""What every table shares: its cells, header, numbers, dates and units."""
