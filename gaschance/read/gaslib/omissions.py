@@ -5,9 +5,9 @@ from collections.abc import Collection
 
 from gaschance.describe import Node
 from gaschance.errors import listing, located
+from gaschance.read.gas import GAS_CONSTANT, Gas
 from gaschance.read.gaslib import xml
 from gaschance.read.gaslib.xml import Item
-from gaschance.read.pipe_law import GAS_CONSTANT, Gas
 
 _GRAVITY = 9.81  # m/s²
 _POINT = {"height", "pressureMin", "pressureMax"}

@@ -67,7 +67,7 @@ def read_network_tables(
     *,
     flow_unit: str | None = None,
     pressure_unit: str | None = None,
-    gas: Gas | None = None,
+    gas: Gas | str | None = None,
     decimal: str | None = None,
     name: str | None = None,
 ) -> Draft:
@@ -91,7 +91,7 @@ def read_network_tables(
     with located(node_grid.place):
         read_nodes, entry = _nodes(node_fields, unit, pressure_unit, decimal, notes)
     with located(arc_grid.place):
-        read_arcs, computed = _arcs(arc_fields, read_nodes, unit, gas or Gas(), decimal, notes)
+        read_arcs, computed = _arcs(arc_fields, read_nodes, unit, Gas.named(gas), decimal, notes)
     if computed and not any(stated):
         arc_fields.table.warn(
             "no flow unit is stated, so resistances are for loads in kW. If the loads are in "
