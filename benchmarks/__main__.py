@@ -5,7 +5,17 @@ import importlib
 import os
 import platform
 
-NAMES = ("estimator", "solves", "scaling", "rival", "planning", "honesty", "reliability", "huge")
+NAMES = (
+    "start",
+    "estimator",
+    "solves",
+    "scaling",
+    "rival",
+    "planning",
+    "honesty",
+    "reliability",
+    "huge",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -1,12 +1,14 @@
 """The command line. Exit status: 0 done, 1 no acceptable solution, 2 bad input."""
 
 import argparse
+import importlib
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 
-from gaschance.cli import one_case, studies, terminal
+from gaschance.cli import terminal
+from gaschance.cli.commands import COMMANDS
 from gaschance.errors import InputError
 from gaschance.version import __version__
 
@@ -15,16 +17,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, by default that of `sys.argv`, and return its exit status."""
     words = list(sys.argv[1:] if arguments is None else arguments)
     terminal.tolerate_any_text()
-    parser = argparse.ArgumentParser(
-        prog="gaschance",
-        description="How much more exit capacity a gas network can sell at a chosen reliability.",
-        epilog="Try: gaschance solve medium --level 0.9",
-    )
-    parser.add_argument("--version", action="version", version=f"gaschance {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    one_case.add_commands(commands)
-    studies.add_commands(commands)
-    options = parser.parse_args(words, argparse.Namespace(words=words))
+    options = _parser(words).parse_args(words, argparse.Namespace(words=words))
     try:
         with warnings.catch_warnings(), terminal.compile_notice():
             warnings.showwarning = lambda message, *_, **__: terminal.note(f"warning: {message}")
@@ -43,3 +36,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     return int(status)
+
+
+def _parser(words: list[str]) -> argparse.ArgumentParser:
+    """Knows every command by name, and the flags of the one that `words` ask for."""
+    parser = argparse.ArgumentParser(
+        prog="gaschance",
+        description="How much more exit capacity a gas network can sell at a chosen reliability.",
+        epilog="Try: gaschance solve medium --level 0.9",
+    )
+    parser.add_argument("--version", action="version", version=f"gaschance {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    chosen = next((word for word in words if not word.startswith("-")), None)
+    for name, summary in COMMANDS.items():
+        own = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            command = importlib.import_module(f"gaschance.cli.commands.{name}")
+            own.add_argument(
+                "--json", action="store_true", help="print one JSON object and nothing else"
+            )
+            command.add_flags(own)
+            own.set_defaults(run=command.run)
+    return parser

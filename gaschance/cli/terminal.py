@@ -7,11 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from numba.core import event
-from tqdm import tqdm
-
-from gaschance.display import printable
-from gaschance.optimise.problem import Step
+import gaschance as gc
+from gaschance.display import amount, printable
 
 
 def tolerate_any_text() -> None:
@@ -23,6 +20,8 @@ def tolerate_any_text() -> None:
 
 def note(text: str) -> None:
     """A line on standard error, above any progress bar."""
+    from tqdm import tqdm
+
     tqdm.write("\n".join(map(printable, text.split("\n"))), file=sys.stderr)
 
 
@@ -41,12 +40,31 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int 
         print(f"  {text}".rstrip())
 
 
+def print_frame(table: Any, as_json: bool, columns: list[str], left: int) -> None:
+    """A DataFrame as JSON, or its `columns` as a table."""
+    records = json.loads(table.to_json(orient="records", double_precision=15))
+    if as_json:
+        print_json({"results": records})
+        return
+
+    def cell(name: str, value: Any) -> str:
+        if not isinstance(value, float) or name == "level":
+            return "" if value is None else str(value)
+        return (
+            amount(value) if name == "objective" else f"{value:.{2 if name == 'seconds' else 4}f}"
+        )
+
+    header = [name.removesuffix("_probability").removeprefix("flow_") for name in columns]
+    rows = [[cell(name, row[name]) for name in columns] for row in records]
+    print_table([name.replace("_", " ") for name in header], rows, left)
+
+
 @contextmanager
-def iteration_progress() -> Iterator[Callable[[Step], None]]:
+def iteration_progress() -> Iterator[Callable[["gc.Step"], None]]:
     """A line that follows a solve, if that takes long and standard error is a terminal."""
     with _bar(desc="solving", unit=" iterations") as bar:
 
-        def advance(step: Step) -> None:
+        def advance(step: "gc.Step") -> None:
             text = f"objective {step.objective:.6g}, probability {step.probability:.4f}"
             bar.set_postfix_str(text, refresh=False)
             bar.update()
@@ -69,21 +87,27 @@ def run_progress() -> Iterator[Callable[[int, int], None]]:
 @contextmanager
 def compile_notice() -> Iterator[None]:
     """On a terminal, say why the first run is slow."""
-    with event.install_listener("numba:compile", _Notice()):
+    if not sys.stderr.isatty():
+        yield
+        return
+    from numba.core import event
+
+    class Notice(event.Listener):
+        given = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.given:
+                note("Compiling for this machine. This happens once, and takes up to a minute.")
+            self.given = True
+
+        def on_end(self, _: Any) -> None:
+            return None
+
+    with event.install_listener("numba:compile", Notice()):
         yield
 
 
 def _bar(**options: Any) -> Any:
+    from tqdm import tqdm
+
     return tqdm(file=sys.stderr, disable=None, delay=0.5, leave=False, **options)
-
-
-class _Notice(event.Listener):
-    given = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.given and sys.stderr.isatty():
-            note("Compiling for this machine. This happens once, and takes up to a minute.")
-        self.given = True
-
-    def on_end(self, _: Any) -> None:
-        return None

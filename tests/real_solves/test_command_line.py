@@ -112,7 +112,7 @@ def test_a_history_adds_a_backtest(run):
 
 def test_gaslib_11_with_its_valve_closed(run, data):
     source, valve = data / "gaslib" / "GasLib-11.zip", "V01_N01_N03"
-    assert "1 independent cycle" in run("solve", source, "--entry", "entry01", status=2)
+    assert "one nomination" in run("solve", source, "--entry", "entry01", status=2)
     means = {"entry02": 100, "entry03": 0, "exit01": 70, "exit02": 100, "exit03": 55}
     noise = np.random.default_rng(0).normal(1, 0.08, (200, 5))
     pd.DataFrame(noise * list(means.values()), columns=list(means)).to_csv(

@@ -1,0 +1,124 @@
+# The public names. Editors and mypy read this file, and so does __init__.py.
+
+from .check.laws import compare_laws
+from .check.posterior import Posterior, posterior_check
+from .check.pressures import pressure_ranges
+from .check.theory import check_differentiability, check_rank_two, nonredundant_pairs
+from .describe import (
+    Arc,
+    Case,
+    Demand,
+    Gaussian,
+    History,
+    Lognormal,
+    Mixture,
+    Network,
+    Node,
+    SideConstraint,
+    Student,
+    TruncatedGaussian,
+)
+from .errors import InputError, InputWarning
+from .estimate.backtest import Backtest, backtest
+from .estimate.probability import Estimate, ProbabilityFunction
+from .estimate.simulation import Simulation, draw_loads, simulate
+from .fit import fit_demand
+from .flow.bottleneck import Bottleneck
+from .flow.tree.feasibility import is_feasible
+from .optimise.convexity import is_convex
+from .optimise.frontier import Frontier, frontier
+from .optimise.maximize import maximize_capacity
+from .optimise.plugin.block import ChanceConstraint
+from .optimise.plugin.model import capacity_model
+from .optimise.plugin.solver import Solver
+from .optimise.problem import Problem, Proposal, Step
+from .optimise.result import Result
+from .read import (
+    Gas,
+    builtin_cases,
+    load_case,
+    load_network,
+    pipe_resistance,
+    read_capacity,
+    read_history,
+    save_case,
+)
+from .show.charts import plot_convergence, plot_frontier, plot_profile
+from .show.network import plot_network
+from .show.pressure import plot_pressure
+from .show.rays import plot_rays
+from .show.report import save_report
+from .show.spreadsheet import save_allocation, save_table
+from .study.compare import compare
+from .study.paper import paper_study
+from .study.stand_ins import example_one, stand_in
+from .study.synthetic import synthetic_case
+from .version import __version__
+
+__all__ = [
+    "Arc",
+    "Backtest",
+    "Bottleneck",
+    "Case",
+    "ChanceConstraint",
+    "Demand",
+    "Estimate",
+    "Frontier",
+    "Gas",
+    "Gaussian",
+    "History",
+    "InputError",
+    "InputWarning",
+    "Lognormal",
+    "Mixture",
+    "Network",
+    "Node",
+    "Posterior",
+    "ProbabilityFunction",
+    "Problem",
+    "Proposal",
+    "Result",
+    "SideConstraint",
+    "Simulation",
+    "Solver",
+    "Step",
+    "Student",
+    "TruncatedGaussian",
+    "__version__",
+    "backtest",
+    "builtin_cases",
+    "capacity_model",
+    "check_differentiability",
+    "check_rank_two",
+    "compare",
+    "compare_laws",
+    "draw_loads",
+    "example_one",
+    "fit_demand",
+    "frontier",
+    "is_convex",
+    "is_feasible",
+    "load_case",
+    "load_network",
+    "maximize_capacity",
+    "nonredundant_pairs",
+    "paper_study",
+    "pipe_resistance",
+    "plot_convergence",
+    "plot_frontier",
+    "plot_network",
+    "plot_pressure",
+    "plot_profile",
+    "plot_rays",
+    "posterior_check",
+    "pressure_ranges",
+    "read_capacity",
+    "read_history",
+    "save_allocation",
+    "save_case",
+    "save_report",
+    "save_table",
+    "simulate",
+    "stand_in",
+    "synthetic_case",
+]

@@ -1,0 +1,5 @@
+"""The names that help lists, whose own modules are slow to import. A test holds them equal."""
+
+DIRECTIONS = ("rotated", "sobol", "random")
+LAWS = ("gaussian", "truncated", "student", "lognormal", "seasons", "temperature", "observed")
+SOLVERS = ("ipopt", "ipopt-lbfgs", "projected-gradient", "slsqp", "trust-constr")

@@ -1,0 +1,16 @@
+"""One file for each command, with `add_flags(parser)` and `run(options)`.
+
+A file is imported only when its command is asked for, which includes its help. So it reaches the
+library through the lazy names of `gaschance`, or imports it inside `run`.
+"""
+
+COMMANDS = {
+    "solve": "find the most capacity that can be sold",
+    "probability": "estimate the probability of feasibility, and its gradient",
+    "convert": "write a case file",
+    "check": "list the non-redundant pairs; check convexity, Theorem 2 and an allocation",
+    "frontier": "solve at a range of levels",
+    "compare": "compare solvers",
+    "laws": "backtest the optimum under each demand law",
+    "study": "the paper's tables and figures, on synthetic stand-ins",
+}

@@ -1,0 +1,64 @@
+"""`gaschance probability`: how likely the network is to carry an allocation."""
+
+import argparse
+from dataclasses import asdict
+from typing import Any
+
+import gaschance as gc
+from gaschance import display
+from gaschance.cli import flags, reading, terminal
+from gaschance.display import amount
+from gaschance.errors import located
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    reading.add_case(parser)
+    reading.add_capacity(parser)
+    flags.add_sampling(parser)
+    text = "add rays until the standard error is about a quarter of this (default 0.001)"
+    parser.add_argument("--tolerance", metavar="T", type=flags.number, help=text)
+
+
+def run(options: argparse.Namespace) -> int:
+    from gaschance.estimate.precision import sharpened, tolerance_for
+
+    (case,) = reading.read_cases(options)
+    x, sampling = reading.read_capacity(options, case), flags.settings(options)
+    tolerance = tolerance_for(0.5, sampling.pop("tolerance", None))
+    with located(options.cases[0]):
+        function = gc.ProbabilityFunction(case, around=x, smoothing=0.0, **sampling)
+        for _ in range(3 if options.samples is None or options.tolerance else 0):
+            function = sharpened(function, x, tolerance, aim=False)
+    estimate, unit = function.estimate(x), case.flow_unit
+    slopes, errors = estimate.gradient + 0.0, estimate.gradient_standard_error
+    document: dict[str, Any] = {
+        "probability": estimate.probability,
+        "standard_error": estimate.standard_error,
+        "gradient": dict(zip(case.exits, slopes.tolist(), strict=True)),
+        "gradient_standard_error": dict(zip(case.exits, errors.tolist(), strict=True)),
+        "samples": function.samples,
+        "flow_unit": unit,
+    }
+    rows = [("probability", f"{estimate} ({function.samples:,} rays)")]
+    if case.history is not None:
+        tested = gc.backtest(case, x)
+        document["backtest"] = asdict(tested)
+        rows.append(("backtest", str(tested)))
+    if any(part.box is not None for part in case.demand.parts):
+        box, error = function.box_probability, function.box_standard_error
+        document |= {"box_probability": box, "box_standard_error": error}
+        rows.append(("box probability", f"{box:.4f} ± {error:.4f}"))
+    if options.json:
+        terminal.print_json(document)
+        return 0
+    total = f"{amount(x.sum())} {display.after_number(unit)}"
+    print(display.as_text(f"{case.name} with {total} of extra capacity", rows))
+    columns = zip(case.exits, x, slopes, errors, strict=True)
+    terminal.print_table(
+        ("exit", f"capacity [{unit}]", f"gradient [per {unit}]", "±"),
+        [
+            (name, amount(sold), f"{slope:.3e}", f"{error:.1e}")
+            for name, sold, slope, error in columns
+        ],
+    )
+    return 0

@@ -1,0 +1,128 @@
+"""The flags that say how to read a case, and the files that a command reads and writes."""
+
+import argparse
+import os
+from collections.abc import Callable
+from typing import Any
+
+import gaschance as gc
+from gaschance.atomic import check_writable
+from gaschance.cli.choices import LAWS
+from gaschance.cli.flags import number
+from gaschance.errors import InputError
+
+_CASE_HELP = "a built-in case, such as medium; a case file; GasLib, pandapipes, matgas or tables"
+
+
+def _quantity(text: str) -> float | str:
+    """A bare number, or text such as "0.8 barg" for the reader to make sense of."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+# By the heading in the help. Each is the keyword of `load_case` with the same name.
+_READING: dict[str, dict[str, tuple[str, Callable[[str], Any], str]]] = {
+    "the network": {
+        "entry": ("ID", str, "the entry that balances the network"),
+        "pressure_min": ("P", _quantity, "the lowest pressure allowed, where the file has none"),
+        "pressure_max": ("P", _quantity, "the highest pressure allowed, likewise"),
+        "ceiling": ("C", _quantity, "the most that each exit may be sold"),
+        "friction": ("LAW", str, "how the resistances of pipes are computed"),
+        "gas": ("NAME", str, "the gas in the pipes, such as hydrogen"),
+        "arcs": ("FILE", str, "the table of arcs, where CASE is a table of nodes"),
+        "flow_unit": ("UNIT", str, "of network tables that do not state it"),
+        "pressure_unit": ("UNIT", str, "where it is not stated, such as bar or barg"),
+    },
+    "the demand": {
+        "spread": ("S", number, "a synthetic demand: each exit varies by S times its nomination"),
+        "correlation": ("R", number, "between the exits, with --spread (default 0.5)"),
+        "history": ("FILE", str, "observed loads (CSV, TSV, XLSX) to fit to and backtest on"),
+        "law": ("LAW", str, f"to fit: {', '.join(LAWS)}; or keep, for a case file's own demand"),
+        "holdout": ("WHEN", str, "backtest on rows left out of the fit: a fraction, or a date"),
+    },
+    "the history's layout": {
+        "history_unit": ("UNIT", str, "of a history that does not state it"),
+        "sheet": ("NAME", str, "the sheet that holds the history"),
+        "date_column": ("NAME", str, "of the history"),
+        "node_column": ("NAME", str, "of a long history"),
+        "value_column": ("NAME", str, "of a long history"),
+        "temperature_column": ("NAME", str, "of the history, for --law temperature"),
+        "revision_column": ("NAME", str, "of rows that repeat a date, the highest here counts"),
+        "decimal": ("MARK", str, "the decimal mark of tables: . or ,"),
+    },
+}
+_KEYWORDS = [name for group in _READING.values() for name in group]
+_KEYWORDS += ["close", "settings", "control", "day_first"]
+
+
+class _Setting(argparse.Action):
+    """Collects each ID=VALUE into one dictionary."""
+
+    def __call__(self, parser: Any, options: Any, text: Any, flag: str | None = None) -> None:
+        name, _, value = text.rpartition("=")
+        if not name or not value:
+            raise argparse.ArgumentError(self, f"{text!r} is not ID=VALUE, such as c1=bypass.")
+        given = getattr(options, self.dest) or {}
+        if given.get(name, value) != value:
+            raise argparse.ArgumentError(self, f"{name!r} is set twice. Keep one setting.")
+        setattr(options, self.dest, given | {name: value})
+
+
+def add_case(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
+    """The argument CASE, and all flags on reading it."""
+    parser.usage = "%(prog)s CASE" + " [CASE ...]" * several + " [options]"
+    parser.add_argument("cases", metavar="CASE", nargs="+" if several else 1, help=_CASE_HELP)
+    network, _, layout = groups = [parser.add_argument_group(title) for title in _READING]
+    for group, keywords in zip(groups, _READING.values(), strict=True):
+        for keyword, (placeholder, kind, text) in keywords.items():
+            flag = "--" + keyword.replace("_", "-")
+            group.add_argument(flag, metavar=placeholder, type=kind, help=text)
+    text = "take this arc out of the network; repeatable"
+    network.add_argument("--close", metavar="ARC", action="append", help=text)
+    text = "bypass, closed, ratio:1.2, outlet:40 or pressure:70; repeatable"
+    network.add_argument("--set", dest="settings", metavar="ID=VALUE", action=_Setting, help=text)
+    text = "whether stations adapt to each day, or keep one setting"
+    network.add_argument("--control", choices=("ideal", "fixed"), help=text)
+    for flag, first in (("--day-first", True), ("--month-first", False)):
+        text = "the order in dates such as 01/02/2024"
+        layout.add_argument(flag, dest="day_first", action="store_const", const=first, help=text)
+
+
+def add_capacity(parser: argparse.ArgumentParser) -> None:
+    text = "JSON by exit id, a saved result of solve --json, or its --csv (default: none)"
+    parser.add_argument("--capacity", metavar="FILE", help=text)
+
+
+def read_cases(options: argparse.Namespace, **changes: Any) -> "list[gc.Case]":
+    """Each CASE, read with the flags that are given and with `changes` to them."""
+    keywords = {name: getattr(options, name) for name in _KEYWORDS} | changes
+    given = {name: value for name, value in keywords.items() if value is not None}
+    return [gc.load_case(source, **given) for source in options.cases]
+
+
+def read_capacity(options: argparse.Namespace, case: "gc.Case") -> Any:
+    """The vector in the file of --capacity, or zeros."""
+    if options.capacity is None:
+        return case.capacity_vector(None)
+    return gc.read_capacity(options.capacity, case, decimal=options.decimal)
+
+
+def check_outputs(
+    options: argparse.Namespace, *paths: str | None, picture: str | None = None
+) -> None:
+    """Before any work: refuse outputs that cannot be written, or that would replace other files."""
+    inputs = [*options.cases, options.history, options.arcs, getattr(options, "capacity", None)]
+    taken = {os.path.realpath(path) for path in inputs if path and os.path.exists(path)}
+    for path in (*paths, picture):
+        if path is None:
+            continue
+        check_writable(path)
+        if os.path.realpath(path) in taken:
+            raise InputError(f"{path}: is also an input or another output. Choose another name.")
+        taken.add(os.path.realpath(path))
+    if picture:
+        from gaschance.show.canvas import picture_format
+
+        picture_format(picture)
