@@ -12,6 +12,7 @@ from gaschance.describe.values import Floats
 from gaschance.errors import InputError, listing
 from gaschance.optimise.nlp.expressions import Form, Recorder
 from gaschance.optimise.nlp.grey_box import ExternalGreyBoxBlock, GreyBox
+from gaschance.optimise.nlp.guard import Guard
 from gaschance.optimise.nlp.tape import Tape
 
 _HARMLESS = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix, ExternalGreyBoxBlock)
@@ -41,6 +42,9 @@ class Program:
         self.constraints: list[Any] = []
         self.constant_constraints: list[Any] = []
         for constraint in _active(blocks, pyo.Constraint):
+            if isinstance(constraint, Guard):
+                constraint.check_intact()
+                continue
             low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
             form = _record(recorder, constraint, body)
             low, high = -np.inf if low is None else low, np.inf if high is None else high

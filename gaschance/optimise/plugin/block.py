@@ -19,7 +19,8 @@ from gaschance.estimate.simulation import Simulation
 from gaschance.flow.bottleneck import Bottleneck
 from gaschance.optimise.loop.verdict import check_point
 from gaschance.optimise.nlp.grey_box import ExternalGreyBoxBlock
-from gaschance.optimise.plugin import arguments
+from gaschance.optimise.nlp.guard import guard
+from gaschance.optimise.plugin import arguments, units
 from gaschance.optimise.plugin.chance_model import ChanceModel
 
 
@@ -50,6 +51,8 @@ class ChanceConstraintData(BlockData):
             "pressure_min": arguments.by_id(pressure_min, "pressure_min"),
             "pressure_max": arguments.by_id(pressure_max, "pressure_max"),
         }
+        given = units.converted(given, case)
+        level = units.without_units(level, "level", case, "level")
         planned = {kind: list(terms) for kind, terms in given.items() if kind != "capacity"}
         guess = arguments.level_guess(level)
         self._tolerance = tolerance
@@ -60,6 +63,7 @@ class ChanceConstraintData(BlockData):
         names = model.input_names()
 
         self.estimator = ExternalGreyBoxBlock(external_model=model)
+        guard(self, self.estimator)
         inputs, outputs = self.estimator.inputs, self.estimator.outputs
         # The grey box has inputs of its own: shared ones break under fixing and scaling.
         self.link = pyo.Constraint(names[:-1])
@@ -103,7 +107,9 @@ class ChanceConstraintData(BlockData):
     @property
     def is_enforced(self) -> bool:
         """Whether there is a level to meet."""
-        return self._enforced is not None and self._enforced.active
+        # A presolve may have turned the constraint into a bound on its variable.
+        is_bound = self.estimator.outputs["surplus"].has_lb()
+        return self._enforced is not None and (self._enforced.active or is_bound)
 
     def estimate(self) -> Estimate:
         """The unsmoothed probability at the model's current values, with its standard error."""
