@@ -1,6 +1,7 @@
 """What a problem is: network, demand and case. Frozen, and checked on creation."""
 
 from gaschance.describe.case import Case, SideConstraint
+from gaschance.describe.choice import Choice
 from gaschance.describe.demand import (
     Demand,
     Gaussian,
@@ -16,6 +17,7 @@ from gaschance.describe.network import Network
 __all__ = [
     "Arc",
     "Case",
+    "Choice",
     "Demand",
     "Gaussian",
     "History",

@@ -51,7 +51,8 @@ class Case:
     """A network with its random demand. All flows are in `flow_unit`, which is only a label.
 
     `history` holds the observations to backtest on, and `notes` what a reader assumed or left
-    out. Neither takes part in comparisons.
+    out. Neither takes part in comparisons. `is_synthetic` marks a demand that was made up around
+    one nomination, as by `spread`, so that results can say so.
     """
 
     network: Network
@@ -61,6 +62,7 @@ class Case:
     side_constraints: tuple[SideConstraint, ...] = ()
     history: History | None = field(default=None, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
+    is_synthetic: bool = False
 
     def __post_init__(self) -> None:
         values.identifier(self.name, "the case's name")
@@ -216,9 +218,10 @@ class Case:
     def _summary(self) -> tuple[str, display.Rows]:
         network, demand = self.network, self.demand
         size = f"{len(network.nodes)} nodes, {len(self.exits)} exits"
+        law = f"synthetic {demand.label}" if self.is_synthetic else demand.label
         rows = [
             ("network", f"{size}, balanced at {network.balancing_entry!r}"),
-            ("demand", f"{demand.label} at {len(demand.nodes)} nodes, in {self.flow_unit}"),
+            ("demand", f"{law} at {len(demand.nodes)} nodes, in {self.flow_unit}"),
         ]
         if self.side_constraints:
             rows.append(("terms", f"{len(self.side_constraints)} side constraints"))
@@ -237,6 +240,11 @@ class Case:
                 raise InputError(
                     f"{what} names the balancing entry {name!r}, whose supply follows from the "
                     "other loads. Leave it out."
+                )
+            if name in self.network.cut_off:
+                raise InputError(
+                    f"{what} names {name!r}, but no open arc leads to it. Open one, or remove "
+                    "its load."
                 )
             if name in self.network.supplies:
                 raise InputError(

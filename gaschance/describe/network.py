@@ -8,6 +8,7 @@ import networkx as nx
 
 from gaschance import limits
 from gaschance.describe import values
+from gaschance.describe.choice import Choice
 from gaschance.describe.elements import Arc, Node
 from gaschance.describe.setting import Setting
 from gaschance.errors import InputError, listing, suggestion
@@ -20,7 +21,8 @@ class Network:
     """Nodes and arcs, which may form cycles. The balancing entry supplies what the rest does not.
 
     `scale_height` is the gas's `R · z · T / g` in m, which the heights of nodes need. `control`
-    insists on "ideal" or "fixed" control; by default `is_fixed` follows from the network.
+    insists on "ideal" or "fixed" control; by default `is_fixed` follows from the network. `choices`
+    lists the valves and stations that a solve may switch.
     """
 
     nodes: tuple[Node, ...]
@@ -28,9 +30,11 @@ class Network:
     balancing_entry: str
     scale_height: float | None = None
     control: str | None = None
+    choices: tuple[Choice, ...] = ()
 
     def __post_init__(self) -> None:
         values.assign(self, nodes=tuple(self.nodes), arcs=tuple(self.arcs))
+        values.assign(self, choices=tuple(self.choices))
         if len(self.nodes) > limits.NODES:
             raise InputError(
                 f"the network has {len(self.nodes):,} nodes; the limit is {limits.NODES:,}. "
@@ -54,6 +58,7 @@ class Network:
         self._check_connected()
         self._check_heights()
         self._check_control()
+        self._check_choices()
         if not self.exits:
             raise InputError("the network has no exit. Give at least one node the kind 'exit'.")
 
@@ -113,9 +118,16 @@ class Network:
         nodes = {node.id: node for node in self.nodes if node.id in reached}
         arcs = [_working(arc, nodes) for arc in arcs if arc.from_node in reached]
         kept = (tuple(nodes.values()), tuple(arcs))
-        return (
-            self if kept == (self.nodes, self.arcs) else replace(self, nodes=kept[0], arcs=kept[1])
-        )
+        if kept == (self.nodes, self.arcs):
+            return self
+        return replace(self, nodes=kept[0], arcs=kept[1], choices=())
+
+    @cached_property
+    def cut_off(self) -> frozenset[str]:
+        """The nodes that closed arcs part from every supply, whichever candidates are built."""
+        arcs = [arc for arc in self.arcs if arc.setting != "closed"]
+        whole = len(arcs) == len(self.arcs)
+        return frozenset() if whole else frozenset(self.node.keys() - self._reached(arcs))
 
     @cached_property
     def cycles(self) -> int:
@@ -237,6 +249,20 @@ class Network:
                 f"scale_height {scale:g} must be positive, and not far below the heights. "
                 "Both are in m; natural gas has about 12000."
             )
+
+    def _check_choices(self) -> None:
+        for choice in self.choices:
+            for name, state in (pair for option in choice.options for pair in option.items()):
+                if name not in self.arc:
+                    raise InputError(
+                        f"choice {choice.id!r}: {name!r} is not an arc. "
+                        + suggestion(name, self.arc)
+                    )
+                if state in ("active", "bypass") and not self.arc[name].is_station:
+                    raise InputError(
+                        f"choice {choice.id!r}: {name!r} is no station, so it cannot be "
+                        f"{state!r}. Write 'open' or 'closed'."
+                    )
 
     def _check_control(self) -> None:
         if self.control not in (None, *CONTROLS):

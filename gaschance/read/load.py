@@ -91,6 +91,7 @@ def load_case(
             contents.side_constraints,
             observed,
             notes,
+            contents.is_synthetic and demand is contents.demand,
         )
 
 

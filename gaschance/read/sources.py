@@ -33,6 +33,7 @@ class Contents:
     history: History | None = None
     side_constraints: tuple[SideConstraint, ...] = ()
     demand_entry: str | None = None  # the balancing entry that `demand` was written for
+    is_synthetic: bool = False
 
 
 def builtin_cases() -> tuple[str, ...]:
@@ -131,4 +132,5 @@ def read_source(
         demand=file.demand,
         side_constraints=file.side_constraints,
         demand_entry=file.draft.entry,
+        is_synthetic=file.is_synthetic,
     )

@@ -1,17 +1,16 @@
-"""From the nodes and arcs that a file lists to a tree with one balancing entry."""
+"""From the nodes and arcs that a file lists to a network with one balancing entry."""
 
-import math
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import networkx as nx
 
-from gaschance.describe import Arc, Network, Node, values
+from gaschance.describe import Arc, Choice, Network, Node, values
+from gaschance.describe.setting import Setting
 from gaschance.errors import InputError, InputWarning, listing, suggestion
-
-Span = tuple[float, float]
+from gaschance.read.parallel import bundles, flow_span, merged, with_span
 
 
 @dataclass(frozen=True)
@@ -19,7 +18,9 @@ class Draft:
     """A network as its file gives it, not yet checked as a whole.
 
     Any entry may carry limits on its supply and any exit on its load. `entry` is the balancing
-    entry if the file names one, and `notes` says what the reader assumed or left out.
+    entry if the file names one, and `notes` says what the reader assumed or left out. `valves` may
+    be switched freely, unless one of the `choices` names them. `loads` is the file's nomination
+    if it has just one, with supplies negative. Parallel pipes stay apart unless `merge` is set.
     """
 
     nodes: Sequence[Node]
@@ -28,14 +29,26 @@ class Draft:
     name: str
     entry: str | None = None
     notes: tuple[str, ...] = ()
+    scale_height: float | None = None
+    control: str | None = None
+    choices: tuple[Choice, ...] = ()
+    valves: tuple[str, ...] = ()
+    loads: Mapping[str, float] | None = field(default=None, hash=False)
+    merge: bool = True
+
+    def given(self, settings: Mapping[str, Setting | None]) -> "Draft":
+        """A copy whose choices and valves leave these arcs as they are set."""
+        choices = (choice.given(settings) for choice in self.choices)
+        valves = tuple(name for name in self.valves if name not in settings)
+        return replace(self, choices=tuple(filter(None, choices)), valves=valves)
 
 
 def build_network(
     draft: Draft, *, entry: str | None = None, close: Iterable[str] = ()
 ) -> tuple[Network, tuple[str, ...]]:
-    """The tree that is left once `close` is closed and parallel pipes are merged, with notes.
+    """The network that is left once `close` is taken out, with notes after the draft's own.
 
-    The notes begin with the draft's own.
+    Parallel pipes are merged if that leaves a tree.
     """
     values.distinct((node.id for node in draft.nodes), "the node id")
     values.distinct((arc.id for arc in draft.arcs), "the arc id")
@@ -43,64 +56,75 @@ def build_network(
     if not entries:
         raise InputError("the network has no entry. Give at least one node the kind 'entry'.")
     notes = list(draft.notes)
-    nodes, arcs = _open_part(draft, [close] if isinstance(close, str) else list(close), notes)
-    chosen = draft.entry if entry is None else entry
+    draft = _without(draft, [close] if isinstance(close, str) else list(close), notes)
+    arcs = _merged_if_a_tree(draft, notes)
+    holding = [node.id for node in draft.nodes if node.setting is not None]
+    named = (entry, draft.entry, *holding)
+    chosen = next((name for name in named if name is not None), None)
     balancing = entries[0] if chosen is None else chosen
-    plain = [
-        node if node.id == balancing else replace(node, flow_min=None, flow_max=None)
-        for node in nodes
-    ]
-    # No choice of entry mends a cycle, so the shape is checked before one is asked for.
-    network = Network(tuple(plain), tuple(arcs), balancing)
+    supplies = {balancing, *holding}
+    limited = {
+        node.id: node
+        for node in draft.nodes
+        if node.id not in supplies and (node.flow_min, node.flow_max) != (None, None)
+    }
+    nodes = tuple(
+        replace(node, flow_min=None, flow_max=None) if node.id in limited else node
+        for node in draft.nodes
+    )
+    # No choice of entry mends a broken network, so the shape is checked before one is asked for.
+    network = Network(
+        nodes, tuple(arcs), balancing, draft.scale_height, draft.control, _choices(draft, arcs)
+    )
     if chosen is None and len(entries) > 1:
         raise InputError(
             f"the network has {len(entries)} entries: {listing(entries, most=40)}. Name the one "
             "that supplies whatever the others do not (--entry ID, or entry=... in Python)."
         )
-    limited = [node for node in nodes if node != network.node[node.id]]
     if limited:
-        network = replace(network, arcs=_with_node_limits(arcs, limited, notes))
+        network = replace(network, arcs=_with_node_limits(arcs, list(limited.values()), notes))
     return network, tuple(notes)
 
 
-def _open_part(draft: Draft, close: list[str], notes: list[str]) -> tuple[list[Node], list[Arc]]:
+def parts(nodes: Iterable[Node], arcs: Iterable[Arc]) -> list[set[str]]:
+    """The connected sets of nodes, largest first. Entries that hold a pressure count as joined."""
+    graph = nx.Graph((arc.from_node, arc.to_node) for arc in arcs)
+    listed = list(nodes)
+    graph.add_nodes_from(node.id for node in listed)
+    nx.add_path(graph, [node.id for node in listed if node.setting is not None])
+    return sorted(nx.connected_components(graph), key=len, reverse=True)
+
+
+def _without(draft: Draft, close: list[str], notes: list[str]) -> Draft:
+    """The draft less the arcs in `close`, and the junctions that they cut off."""
+    if not close:
+        return draft
     closed = set(close)
-    groups: dict[object, list[Arc]] = defaultdict(list)
-    for arc in draft.arcs:
-        if arc.id not in closed:
-            mergeable = arc.kind == "pipe" and arc.from_node != arc.to_node
-            groups[frozenset((arc.from_node, arc.to_node)) if mergeable else arc.id].append(arc)
-    # A refusal for cycles names merged pipes, so those names can be closed as well.
-    named = [("+".join(arc.id for arc in group), group) for group in groups.values()]
-    known = dict.fromkeys([arc.id for arc in draft.arcs] + [name for name, _ in named])
+    # Results name merged pipes, so those names can be closed as well.
+    groups = bundles(arc for arc in draft.arcs if arc.id not in closed)
+    known = dict.fromkeys([*(arc.id for arc in draft.arcs), *groups])
     for name in close:
         if name not in known:
             raise InputError(f"cannot close {name!r}: it is not an arc. {suggestion(name, known)}")
-    kept = [(name, group) for name, group in named if name not in closed]
-    arcs = [_merged(name, group) if len(group) > 1 else group[0] for name, group in kept]
-    if close:
-        notes.append(f"Closed arcs: {listing(dict.fromkeys(close))}.")
-    if merged := [name for name, group in kept if len(group) > 1]:
-        notes.append(f"Parallel pipes were merged into {listing(merged)}.")
-    idle = _cut_off(draft, arcs) if close else set()
-    if idle:
+        closed.update(arc.id for arc in groups.get(name, ()))
+    arcs = [arc for arc in draft.arcs if arc.id not in closed]
+    notes.append(f"Closed arcs: {listing(dict.fromkeys(close))}.")
+    if idle := _cut_off(draft, arcs):
         notes.append(f"Closing cut off the junctions {listing(sorted(idle))}; they are left out.")
-    nodes = [node for node in draft.nodes if node.id not in idle]
-    return nodes, [arc for arc in arcs if arc.from_node not in idle]
+    stranded = {arc.id: None for arc in arcs if arc.from_node in idle}
+    return replace(
+        draft.given(dict.fromkeys(closed, "closed")).given(stranded),
+        nodes=[node for node in draft.nodes if node.id not in idle],
+        arcs=[arc for arc in arcs if arc.id not in stranded],
+    )
 
 
 def _cut_off(draft: Draft, arcs: list[Arc]) -> set[str]:
     """The junctions that closing cuts off. To cut off an entry or exit is refused."""
-    junctions = {node.id for node in draft.nodes if node.kind == "junction"}
-
-    def parts(links: Iterable[Arc]) -> list[set[str]]:
-        graph = nx.Graph((arc.from_node, arc.to_node) for arc in links)
-        graph.add_nodes_from(node.id for node in draft.nodes)
-        return sorted(nx.connected_components(graph), key=len, reverse=True)
-
-    if len(parts(draft.arcs)) > 1:
+    if len(parts(draft.nodes, draft.arcs)) > 1:
         return set()  # `Network` reports that the draft itself is disconnected
-    after = parts(arcs)
+    junctions = {node.id for node in draft.nodes if node.kind == "junction"}
+    after = parts(draft.nodes, arcs)
     loaded = [part - junctions for part in after if not part <= junctions]
     if len(loaded) > 1:
         raise InputError(
@@ -110,33 +134,33 @@ def _cut_off(draft: Draft, arcs: list[Arc]) -> set[str]:
     return {name for part in after if part <= junctions for name in part}
 
 
-def _merged(name: str, pipes: list[Arc]) -> Arc:
-    """One pipe with the same pressure drop and the same feasible total flows as `pipes`.
+def _merged_if_a_tree(draft: Draft, notes: list[str]) -> list[Arc]:
+    if not draft.merge:
+        return list(draft.arcs)
+    groups = bundles(draft.arcs, {name for choice in draft.choices for name in choice.arcs})
+    if len(groups) == len(draft.arcs):
+        return list(draft.arcs)
+    used = (arc for arc, *_ in groups.values() if arc.setting != "closed" and arc.cost is None)
+    if not nx.is_forest(nx.MultiGraph((arc.from_node, arc.to_node) for arc in used)):
+        return list(draft.arcs)
+    names = [name for name, group in groups.items() if len(group) > 1]
+    notes.append(f"Parallel pipes were merged into {listing(names)}.")
+    return [merged(name, group) if len(group) > 1 else group[0] for name, group in groups.items()]
 
-    Equal drops split a flow in proportion to `resistance^(-1/2)`. Pipes without resistance take
-    all of it, in any split.
-    """
-    first = pipes[0]
-    spans = [_span(pipe, reverse=pipe.from_node != first.from_node) for pipe in pipes]
-    free = [span for pipe, span in zip(pipes, spans, strict=True) if not pipe.resistance]
-    if free:
-        resistance = 0.0
-        low, high = sum(span[0] for span in free), sum(span[1] for span in free)
-        for pipe, span in zip(pipes, spans, strict=True):
-            if pipe.resistance and not span[0] <= 0 <= span[1]:
-                low, high = math.inf, -math.inf
-    else:
-        conductances = [pipe.resistance**-0.5 for pipe in pipes]
-        total = sum(conductances)
-        resistance = total**-2
-        low = max(span[0] * total / own for span, own in zip(spans, conductances, strict=True))
-        high = min(span[1] * total / own for span, own in zip(spans, conductances, strict=True))
-    if low > high:
-        raise InputError(
-            f"no flow meets the limits of all the parallel pipes {listing(p.id for p in pipes)}. "
-            "Correct their flow_min and flow_max, or close one (--close ARC)."
-        )
-    return _limited(replace(first, id=name, resistance=resistance), low, high)
+
+def _choices(draft: Draft, arcs: list[Arc]) -> tuple[Choice, ...]:
+    """The draft's choices, and one for each other valve whose closing cuts nothing off."""
+    free = set(draft.valves) - {name for choice in draft.choices for name in choice.arcs}
+    if not free:
+        return draft.choices
+    used = [arc for arc in arcs if arc.setting != "closed" and arc.cost is None]
+    graph = nx.MultiGraph((arc.from_node, arc.to_node) for arc in used)
+    bridges = {frozenset(ends) for ends in nx.bridges(graph)}
+    return draft.choices + tuple(
+        Choice(arc.id, ({arc.id: "open"}, {arc.id: "closed"}))
+        for arc in used
+        if arc.id in free and frozenset((arc.from_node, arc.to_node)) not in bridges
+    )
 
 
 def _with_node_limits(arcs: list[Arc], limited: list[Node], notes: list[str]) -> tuple[Arc, ...]:
@@ -159,14 +183,14 @@ def _with_node_limits(arcs: list[Arc], limited: list[Node], notes: list[str]) ->
         (index,) = touching[node.id]
         arc = result[index]
         along = arc.from_node if node.kind == "entry" else arc.to_node
-        own, moved = _span(arc), _span(node, reverse=along != node.id)
+        own, moved = flow_span(arc), flow_span(node, reverse=along != node.id)
         low, high = max(own[0], moved[0]), min(own[1], moved[1])
         if low > high:
             raise InputError(
                 f"no flow meets the limits of both node {node.id!r} and its arc {arc.id!r}. "
                 "Correct their flow_min and flow_max."
             )
-        result[index] = _limited(arc, low, high)
+        result[index] = with_span(arc, low, high)
     if dropped:
         notes.append(
             f"The flow limits of {listing(dropped)} are not enforced: only the balancing entry "
@@ -174,15 +198,3 @@ def _with_node_limits(arcs: list[Arc], limited: list[Node], notes: list[str]) ->
         )
         warnings.warn(notes[-1], InputWarning, stacklevel=2)
     return tuple(result)
-
-
-def _span(element: Arc | Node, *, reverse: bool = False) -> Span:
-    low = -math.inf if element.flow_min is None else element.flow_min
-    high = math.inf if element.flow_max is None else element.flow_max
-    return (0.0 - high, 0.0 - low) if reverse else (low, high)
-
-
-def _limited(arc: Arc, low: float, high: float) -> Arc:
-    return replace(
-        arc, flow_min=None if math.isinf(low) else low, flow_max=None if math.isinf(high) else high
-    )

@@ -38,8 +38,7 @@ def test_pipes_without_resistance_take_all_flow_and_add_their_limits():
 
 def test_a_compressor_beside_its_bypass_is_a_cycle_until_one_is_closed():
     arcs = [Arc("station", "in", "out", "compressor"), Arc("bypass", "in", "out")]
-    with pytest.raises(InputError, match="1 independent cycle"):
-        build(arcs)
+    assert build(arcs)[0].stations_on_cycles == ("station",)
     assert build(arcs, close="bypass")[0].arcs == (arcs[0],)
     with pytest.raises(InputError, match="Did you mean 'bypass'"):
         build(arcs, close=["bypas"])

@@ -140,7 +140,7 @@ def test_null_leaves_out_an_optional_key_and_opens_a_side_of_the_box(load):
         (("demand",), GONE, "no demand.*--history"),
         (("side_constraint",), [], "Did you mean 'side_constraints'"),
         (("side_constraints", 0, "coefficients"), {"in": 1}, "'in' is not an exit"),
-        (("version",), 2, "version 2, newer.*Upgrade"),
+        (("version",), 3, "version 3, newer.*Upgrade"),
         (("format",), "other", "unknown format 'other'"),
     ],
 )
@@ -165,7 +165,7 @@ def test_a_fault_is_named_with_its_file_and_item(load, path, value, message):
         pytest.param("[" * 100_000, "nested more than 32", id="deep"),
         pytest.param("[" + "{}," * limits.JSON_BRACKETS, "brackets", id="wide"),
         pytest.param(
-            changed(("nodes",), [0] * (limits.NODES + 1)), "20,001 nodes; the limit", id="nodes"
+            changed(("nodes",), [0] * (limits.NODES + 1)), "100,001 nodes; the limit", id="nodes"
         ),
     ],
 )

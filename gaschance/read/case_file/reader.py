@@ -1,4 +1,4 @@
-"""Reading the case file: JSON, version 1. docs/case-files.md describes it."""
+"""Reading the case file: JSON, version 1 or 2. docs/case-files.md describes it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any
 from gaschance import limits
 from gaschance.describe import (
     Arc,
+    Choice,
     Demand,
     Gaussian,
     Lognormal,
@@ -22,16 +23,20 @@ from gaschance.read.json_text import parse_json
 from gaschance.read.topology import Draft
 
 FORMAT = "gaschance-case"
-VERSION = 1
+VERSION = 2
 NODE_KEYS = ("id", "kind", "pressure_min", "pressure_max")
 OPTIONAL_NODE_KEYS = ("x", "y", "weight", "capacity_max", "flow_min", "flow_max")
+# What version 2 added. Each key is also the name of a field.
+NEW_NODE_KEYS = ("height", "setting")
+NEW_ARC_KEYS = ("ratio_min", "ratio_max", "inlet_min", "outlet_max", "setting", "cost")
+NEW_TOP_KEYS = ("scale_height", "control", "choices", "is_synthetic")
 DISTRIBUTIONS: dict[str, tuple[type[Demand], tuple[str, ...]]] = {
     "gaussian": (Gaussian, ("mean", "covariance")),
     "student": (Student, ("mean", "scale", "dof")),
     "lognormal": (Lognormal, ("log_mean", "log_covariance")),
     "mixture": (Mixture, ("components",)),
 }
-_WORDS = ("kind", "distribution")  # their letter case carries no meaning
+_WORDS = ("kind", "distribution", "setting", "control")  # their letter case carries no meaning
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,7 @@ class CaseFile:
     draft: Draft
     demand: Demand | None
     side_constraints: tuple[SideConstraint, ...]
+    is_synthetic: bool = False
 
 
 def parse_case_file(text: str, default_name: str = "case") -> CaseFile:
@@ -51,7 +57,7 @@ def parse_case_file(text: str, default_name: str = "case") -> CaseFile:
         document,
         "the case",
         ("format", "version", "flow_unit", "balancing_entry", "nodes", "arcs"),
-        ("name", "demand", "side_constraints"),
+        ("name", "demand", "side_constraints", *NEW_TOP_KEYS),
     )
     entry = values.identifier(top["balancing_entry"], "balancing_entry")
     draft = Draft(
@@ -60,6 +66,13 @@ def parse_case_file(text: str, default_name: str = "case") -> CaseFile:
         flow_unit=values.identifier(top["flow_unit"], "flow_unit"),
         name=values.identifier(top.get("name", default_name), "name"),
         entry=entry,
+        scale_height=top.get("scale_height"),
+        control=top.get("control"),
+        choices=tuple(
+            Choice(**_fields(item, label, ("id", "options")))
+            for item, label in _items(top.get("choices", []), "choices", "choice")
+        ),
+        merge=top["version"] == 1,
     )
     sides = tuple(
         SideConstraint(**_fields(item, label, ("name", "coefficients"), ("lower", "upper")))
@@ -67,12 +80,35 @@ def parse_case_file(text: str, default_name: str = "case") -> CaseFile:
             top.get("side_constraints", []), "side_constraints", "side constraint"
         )
     )
-    return CaseFile(draft, _demand(top["demand"]) if "demand" in top else None, sides)
+    demand = _demand(top["demand"]) if "demand" in top else None
+    if not isinstance(synthetic := top.get("is_synthetic", False), bool):
+        raise InputError(f"is_synthetic must be true or false, not {synthetic!r:.60}.")
+    if top["version"] == 1 and (new := first_new_key(top)):
+        raise InputError(f'{new} needs format version 2, but the file has 1. Write "version": 2.')
+    return CaseFile(draft, demand, sides, synthetic)
+
+
+def first_new_key(document: dict[str, Any]) -> str | None:
+    """Names the first thing in a valid `document` that version 1 cannot hold."""
+    for key in NEW_TOP_KEYS:
+        if document.get(key) is not None:
+            return f"the key {key!r}"
+    for noun, keys in (("node", NEW_NODE_KEYS), ("arc", NEW_ARC_KEYS)):
+        for item in document[f"{noun}s"]:
+            for key in keys:
+                if item.get(key) is not None:
+                    return f"{noun} {item['id']!r}: the key {key!r}"
+    demand = document.get("demand") or {}
+    for law in (demand, *(demand.get("components") or ())):
+        for key, value in law.items():
+            if isinstance(value, dict):
+                return f"demand: {key} in factors"
+    return None
 
 
 def _check_format(document: Any) -> None:
     """Comes before all else, because a newer version may well have keys unknown here."""
-    start = f'A case file is one JSON object with "format": "{FORMAT}" and "version": {VERSION}.'
+    start = f'A case file is one JSON object with "format": "{FORMAT}" and "version": 1 or 2.'
     if not isinstance(document, dict) or not {"format", "nodes", "arcs"} & document.keys():
         raise InputError(f"is not a case file. {start}")
     if document.get("format", FORMAT) != FORMAT:
@@ -83,7 +119,7 @@ def _check_format(document: Any) -> None:
             f"has format version {version}, newer than version {VERSION}, which this gaschance "
             "reads. Upgrade gaschance."
         )
-    if version != VERSION:
+    if version not in (1, VERSION):
         raise InputError(f"has format version {version}, which does not exist. {start}")
 
 
@@ -131,18 +167,19 @@ def _items(items: Any, key: str, noun: str) -> list[tuple[Any, str]]:
 
 
 def _node(item: Any, label: str, balancing_entry: str) -> Node:
-    fields = _fields(item, label, NODE_KEYS, OPTIONAL_NODE_KEYS)
+    fields = _fields(item, label, NODE_KEYS, OPTIONAL_NODE_KEYS + NEW_NODE_KEYS)
     values.identifier(fields["id"], f"{label}: id")
-    if fields["id"] != balancing_entry and fields.keys() & {"flow_min", "flow_max"}:
+    supplies = fields["id"] == balancing_entry or "setting" in fields
+    if not supplies and fields.keys() & {"flow_min", "flow_max"}:
         raise InputError(
-            f"{label}: only the balancing entry, {balancing_entry!r}, takes flow_min or flow_max. "
-            "Put the limit on the arc that leads to this node."
+            f"{label}: only the balancing entry, {balancing_entry!r}, takes flow_min or flow_max, "
+            "or an entry that holds a pressure. Put the limit on the arc that leads to this node."
         )
     return Node(**fields)
 
 
 def _arc(item: Any, label: str) -> Arc:
-    optional = ("kind", "resistance", "flow_min", "flow_max")
+    optional = ("kind", "resistance", "flow_min", "flow_max", *NEW_ARC_KEYS)
     fields = _fields(item, label, ("id", "from", "to"), optional)
     values.identifier(fields["id"], f"{label}: id")
     arc = Arc(from_node=fields.pop("from"), to_node=fields.pop("to"), **fields)
@@ -189,6 +226,8 @@ def _law_fields(
 
 def _has_truth_value(value: Any) -> bool:
     """NumPy would take a `true` among numbers for 1."""
+    if isinstance(value, dict):
+        return any(map(_has_truth_value, value.values()))
     if not isinstance(value, list):
         return False
     kinds = set(map(type, value))

@@ -9,13 +9,17 @@ import numpy as np
 
 from gaschance.atomic import write_atomically
 from gaschance.describe import Arc, Case, Demand, Mixture, Node, TruncatedGaussian
+from gaschance.describe.demand.covariance import FactorCovariance
 from gaschance.errors import InputError
 from gaschance.read.case_file.reader import (
     DISTRIBUTIONS,
     FORMAT,
+    NEW_ARC_KEYS,
+    NEW_NODE_KEYS,
     NODE_KEYS,
     OPTIONAL_NODE_KEYS,
     VERSION,
+    first_new_key,
 )
 
 
@@ -23,18 +27,22 @@ def save_case(case: Case, path: str | os.PathLike[str]) -> None:
     """Write `case` whole or not at all. Loading the file gives an equal case.
 
     A case gives the same bytes on every system. The history and the notes are not part of
-    the format, and a mixture of mixtures is written as one flat mixture.
+    the format, and a mixture of mixtures is written as one flat mixture. The version is 1 unless
+    the case needs 2.
     """
     if not isinstance(case, Case):
         raise InputError(f"save_case takes a Case and then a path, not a {type(case).__name__}.")
+    network = case.network
     document: dict[str, Any] = {
         "format": FORMAT,
         "version": VERSION,
         "name": case.name,
         "flow_unit": case.flow_unit,
-        "balancing_entry": case.network.balancing_entry,
-        "nodes": [_node(node) for node in case.network.nodes],
-        "arcs": [_arc(arc) for arc in case.network.arcs],
+        "balancing_entry": network.balancing_entry,
+        **_given(network, "scale_height", "control"),
+        **({"is_synthetic": True} if case.is_synthetic else {}),
+        "nodes": [_node(node) for node in network.nodes],
+        "arcs": [_arc(arc) for arc in network.arcs],
         "demand": {"nodes": list(case.demand.nodes), **_law(case.demand)},
     }
     if case.side_constraints:
@@ -50,6 +58,10 @@ def save_case(case: Case, path: str | os.PathLike[str]) -> None:
             }
             for side in case.side_constraints
         ]
+    if network.choices:
+        document["choices"] = [{"id": c.id, "options": list(c.options)} for c in network.choices]
+    if len(network.arcs) < len(network.nodes) and not first_new_key(document):
+        document["version"] = 1
     write_atomically(path, _laid_out(document, "") + "\n")
 
 
@@ -58,7 +70,7 @@ def _given(item: object, *keys: str) -> dict[str, Any]:
 
 
 def _node(node: Node) -> dict[str, Any]:
-    fields = _given(node, *NODE_KEYS, *OPTIONAL_NODE_KEYS)
+    fields = _given(node, *NODE_KEYS, *OPTIONAL_NODE_KEYS, *NEW_NODE_KEYS)
     if node.weight == 1:
         del fields["weight"]
     return fields
@@ -67,7 +79,7 @@ def _node(node: Node) -> dict[str, Any]:
 def _arc(arc: Arc) -> dict[str, Any]:
     law = ("resistance",) if arc.kind == "pipe" else ()
     ends = {"id": arc.id, "from": arc.from_node, "to": arc.to_node}
-    return ends | _given(arc, "kind", *law, "flow_min", "flow_max")
+    return ends | _given(arc, "kind", *law, "flow_min", "flow_max", *NEW_ARC_KEYS)
 
 
 def _law(demand: Demand) -> dict[str, Any]:
@@ -85,8 +97,14 @@ def _law(demand: Demand) -> dict[str, Any]:
 
 
 def _parameters(demand: Demand, name: str) -> dict[str, Any]:
-    parameters = {key: np.asarray(getattr(demand, key)).tolist() for key in DISTRIBUTIONS[name][1]}
+    parameters = {key: _plain(getattr(demand, key)) for key in DISTRIBUTIONS[name][1]}
     return {"distribution": name} | parameters
+
+
+def _plain(parameter: Any) -> Any:
+    if isinstance(parameter, FactorCovariance):
+        return {"factors": parameter.factors.tolist(), "variances": parameter.variances.tolist()}
+    return np.asarray(parameter).tolist()
 
 
 def _flat(mixture: Mixture) -> Iterator[tuple[float, Demand]]:
@@ -100,7 +118,9 @@ def _flat(mixture: Mixture) -> Iterator[tuple[float, Demand]]:
 def _laid_out(value: Any, indent: str) -> str:
     """JSON in which only what holds further lists or objects is spread over lines."""
     children = value.values() if isinstance(value, dict) else value
-    if not isinstance(value, dict | list) or not any(isinstance(c, dict | list) for c in children):
+    is_element = isinstance(value, dict) and "setting" in value and isinstance(value.get("id"), str)
+    nested = isinstance(value, dict | list) and any(isinstance(c, dict | list) for c in children)
+    if is_element or not nested:
         return json.dumps(value, ensure_ascii=False, allow_nan=False)
     inner = indent + "  "
     if isinstance(value, dict):
