@@ -33,6 +33,7 @@ from .optimise.plugin.model import capacity_model
 from .optimise.plugin.solver import Solver
 from .optimise.problem import Problem, Proposal, Step
 from .optimise.result import Result
+from .paper.algorithms import algorithm_1, algorithm_2
 from .read import (
     Gas,
     builtin_cases,
@@ -85,6 +86,8 @@ __all__ = [
     "Student",
     "TruncatedGaussian",
     "__version__",
+    "algorithm_1",
+    "algorithm_2",
     "backtest",
     "builtin_cases",
     "capacity_model",

@@ -1,0 +1,63 @@
+"""Draw the manual's pictures again: `python docs/pictures/draw.py`. All data are synthetic."""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy.stats import chi
+
+import gaschance as gc
+from gaschance.paper.algorithms import feasible_intervals
+from gaschance.paper.constraints import Constraints
+from gaschance.paper.setting import gaussian_law
+from gaschance.show.canvas import BLUE, GREY, VERMILLION, finish
+
+HERE = Path(__file__).parent
+
+
+def rays():
+    nodes = [gc.Node("in", "entry", 0, 70), gc.Node("A", "exit", 55, 70)]
+    nodes.append(gc.Node("B", "exit", 40, 70))
+    arcs = [gc.Arc("main", "in", "A", resistance=4e-4), gc.Arc("spur", "A", "B", resistance=3e-3)]
+    demand = gc.Gaussian(["A", "B"], [1100, 600], [[250**2, 6000], [6000, 100**2]])
+    case = gc.Case(gc.Network(nodes, arcs, "in"), demand)
+    law, g = gaussian_law(case), Constraints(case, np.zeros(2))
+    step = demand.parts[0].factor @ [np.cos(np.pi / 12), np.sin(np.pi / 12)]
+    ((_, end),) = feasible_intervals(g, law, step)
+    r = np.linspace(0, 4, 400)
+    loads = law.mu + np.outer(r, step)
+
+    figure = plt.figure(figsize=(10, 4.6), layout="constrained")
+    axes = figure.subplot_mosaic("AB;AC", width_ratios=(1.15, 1))
+    plane, margin, density = axes.values()
+    gc.plot_rays(case, rays=12, ax=plane)
+    plane.plot(*loads.T, color="gold", linewidth=7, alpha=0.6, zorder=1.5)
+    box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
+    for text, point in (("mean μ", law.mu), ("β", law.mu + end.r * step)):
+        plane.annotate(text, point, (8, -14), textcoords="offset points", bbox=box)
+
+    theta = g.g(loads).min(axis=1)
+    margin.plot(r[theta >= 0], theta[theta >= 0], color=BLUE)
+    margin.plot(r[theta < 0], theta[theta < 0], ":", color=VERMILLION)
+    margin.axhline(0, color=GREY, linewidth=0.8)
+    margin.plot(end.r, 0, "o", color="black", markersize=4)
+    margin.set_title("Along the marked ray", fontsize=10)
+    finish(margin, "", "smallest margin θ(r)\n[bar²]", legend=False)
+
+    density.plot(r, chi(2).pdf(r), color="black", linewidth=1)
+    density.fill_between(r, chi(2).pdf(r), where=r <= end.r, color=BLUE, alpha=0.3, linewidth=0)
+    density.text(0.62 * end.r, 0.12, f"F(β) − F(α)\n= {chi(2).cdf(end.r):.2f}", ha="center")
+    density.set_ylim(bottom=0)
+    finish(density, "radius r", "χ density f(r)", legend=False)
+    for ax in (margin, density):
+        ax.set_xticks([0, end.r, 3, 4], ["α = 0", "β", "3", "4"])
+    return figure
+
+
+def medium():
+    return gc.plot_network(gc.maximize_capacity(gc.load_case("medium"), 0.9)).figure
+
+
+if __name__ == "__main__":
+    for draw in (rays, medium):
+        draw().savefig(HERE / f"{draw.__name__}.png", dpi=100)
