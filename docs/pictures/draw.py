@@ -32,9 +32,8 @@ def rays():
     plane, margin, density = axes.values()
     gc.plot_rays(case, rays=12, ax=plane)
     plane.plot(*loads.T, color="gold", linewidth=7, alpha=0.6, zorder=1.5)
-    box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
-    for text, point in (("mean μ", law.mu), ("β", law.mu + end.r * step)):
-        plane.annotate(text, point, (8, -14), textcoords="offset points", bbox=box)
+    for text, point, shift in (("μ", law.mu, (-26, -9)), ("β", law.mu + end.r * step, (2, 9))):
+        plane.annotate(text, point, shift, textcoords="offset points", fontweight="bold")
 
     theta = g.g(loads).min(axis=1)
     margin.plot(r[theta >= 0], theta[theta >= 0], color=BLUE)

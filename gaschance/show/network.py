@@ -1,6 +1,6 @@
 """The network, with an allocation and its bottlenecks."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,20 @@ from gaschance.describe import Case
 from gaschance.describe.case import Capacity
 from gaschance.describe.values import Floats
 from gaschance.display import after_number, amount
+from gaschance.errors import InputError, suggestion
 from gaschance.flow.bottleneck import Bottleneck
-from gaschance.flow.tree.arrays import Tree
 from gaschance.optimise.result import Result
-from gaschance.show.canvas import BLUE, GREEN, GREY, PURPLE, VERMILLION, axes_for, plain
-from gaschance.show.layout import coordinates, place_labels
+from gaschance.show.canvas import BLUE, VERMILLION, axes_for, plain
+from gaschance.show.map.drawing import Drawing
+from gaschance.show.map.labels import Label, place_labels
+from gaschance.show.routes import Routes
 
 _ALL_NAMED = 12  # nodes
-_LARGEST_AREA = 700.0  # points²
+_LARGEST_AREA, _TOTAL_AREA = 700.0, 5600.0  # points²
+_LEAST_AREA = 6.0  # of the largest circle, however many there are
+
+Labels = dict[tuple[str, str], Label]
+"""By `("node", id)` or `("arc", id)`."""
 
 
 def plot_network(
@@ -28,94 +34,91 @@ def plot_network(
     colour: str = BLUE,
     largest: float | None = None,
     labels: bool = True,
+    built: Collection[str] = (),
 ) -> Any:
     """Draw a case, or a result with its allocation and its four worst bottlenecks.
 
     The area of each circle is proportional to the capacity there. Give several plots the same
     `largest` capacity to put them on one scale. Without `labels` there is no text or legend.
+    `built` names the arcs to mark as those that a plan builds.
     """
     case = subject.case if isinstance(subject, Result) else subject
     if isinstance(subject, Result):
         capacity = subject.capacity if capacity is None else capacity
         bottlenecks = subject.bottlenecks if bottlenecks is None else bottlenecks
-    tree, sold = Tree(case.network), case.capacity_vector(capacity)
-    points, is_map = coordinates(tree)
-    ax = axes_for(ax, (7.0, 5.6))
-    radii = _draw_tree(ax, tree, points)
-    texts = {0: (plain(tree.nodes[0]), "black")}
-    if len(tree) <= _ALL_NAMED:
-        texts = {v: (plain(name), "black") for v, name in enumerate(tree.nodes)}
+    network, sold = case.network, case.capacity_vector(capacity)
+    for name in set(built) - network.arc.keys():
+        raise InputError(f"built: {name!r} is not an arc. {suggestion(name, network.arc)}")
+    drawing = Drawing(axes_for(ax, (7.0, 5.6)), network, set(built))
+    named = network.node if len(network.nodes) <= _ALL_NAMED else network.supplies[:4]
+    texts = {("node", name): _at_node(drawing, name, plain(name)) for name in named}
+    for name in sorted(built)[:6]:
+        texts["arc", name] = Label(drawing.middle(name), 3, plain(name))
     if sold.any():
-        crowding = min(1.0, 8 * sold.max() / sold.sum())
-        areas = _LARGEST_AREA * (sold / largest if largest else crowding * sold / sold.max())
-        ax.scatter(*points[tree.exits].T, areas, colour, alpha=0.5, linewidths=0, zorder=3)
-        ax.scatter([], [], 90, colour, alpha=0.5, linewidths=0, label="extra capacity (area)")
-        radii[tree.exits] = np.maximum(radii[tree.exits], np.sqrt(areas) / 2)
-        sizes: set[str] = set()
-        for index in np.argsort(-sold, kind="stable")[:6]:
-            size = f"{amount(sold[index], 3)} {plain(after_number(case.flow_unit), 16)}"
-            is_one_of_many = size in sizes and np.count_nonzero(sold) > 12
-            if sold[index] >= 0.02 * sold.max() and not is_one_of_many:
-                texts[tree.exits[index]] = (f"{plain(case.exits[index])}\n{size}", colour)
-            sizes.add(size)
-    for v, share in _draw_bottlenecks(ax, tree, points, bottlenecks or ()).items():
-        name = texts[v][0] if v in texts else plain(tree.nodes[v])
-        texts[v] = (f"{name}\n{share:.0%} of failures", VERMILLION)
-    ax.set_axis_off()
-    ax.margins(0.1)
-    if is_map:
-        ax.set_aspect("equal", adjustable="datalim")
+        texts |= _draw_capacity(drawing, case, sold, colour, largest)
+    if bottlenecks:
+        whole = case.with_built(set(built) & set(network.candidates))
+        texts |= _draw_bottlenecks(drawing, whole, bottlenecks, texts)
     if labels:
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False, fontsize=8.5)
-        place_labels(ax, tree, points, radii, [(v, *text) for v, text in texts.items()])
-    return ax
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "columnspacing": 1.2}
+        drawing.ax.legend(ncols=3, frameon=False, fontsize=8.5, handletextpad=0.4, **place)
+        place_labels(drawing, sorted(texts.values(), key=lambda text: text.colour != VERMILLION))
+    return drawing.ax
 
 
-def _draw_tree(ax: Any, tree: Tree, points: Floats) -> Floats:
-    """Arcs and nodes. Returns the radius of each node's mark."""
-    area = float(np.clip(1500 / len(tree), 3, 40))
-    ax.plot(*_lines(points, tree, range(1, len(tree))), color=GREY, linewidth=1.0, zorder=1)
-    kinds = np.array([tree.network.node[name].kind for name in tree.nodes])
-    marks = (
-        ("entry", "s", "black", 45),
-        ("exit", "o", "white", area),
-        ("junction", ".", GREY, area),
-    )
-    for kind, marker, face, size in marks:
-        if (kinds == kind).any():
-            edge = GREY if kind == "junction" else "black"
-            style = {"edgecolors": edge, "linewidths": 0.7, "zorder": 4, "label": kind}
-            ax.scatter(*points[kinds == kind].T, size, face, marker=marker, **style)
-    for kind, marker, face in (("compressor", "^", GREEN), ("regulator", "v", PURPLE)):
-        found = [v for v, arc in enumerate(tree.arcs) if arc and arc.kind == kind]
-        if found:
-            middles = (points[found] + points[tree.parent[found]]) / 2
-            ax.scatter(*middles.T, 60, face, marker=marker, zorder=5, label=kind)
-    return np.full(len(tree), np.sqrt(area) / 2 + 1)
+def _at_node(drawing: Drawing, name: str, text: str, colour: str = "black") -> Label:
+    return Label(drawing.point[name], drawing.radius[name], text, colour)
+
+
+def _draw_capacity(
+    drawing: Drawing, case: Case, sold: Floats, colour: str, largest: float | None
+) -> Labels:
+    """The circles. Returns labels for the largest."""
+    top = np.clip(_TOTAL_AREA * sold.max() / sold.sum(), _LEAST_AREA, _LARGEST_AREA)
+    areas = _LARGEST_AREA * sold / largest if largest else top * sold / sold.max()
+    points = np.array([drawing.point[name] for name in case.exits])
+    style = {"alpha": 0.5, "linewidths": 0}
+    drawing.ax.scatter(*points[sold > 0].T, areas[sold > 0], colour, zorder=3, **style)
+    drawing.ax.scatter([], [], 90, colour, label="extra capacity (area)", **style)
+    for name, area in zip(case.exits, areas, strict=True):
+        drawing.radius[name] = max(drawing.radius[name], np.sqrt(area) / 2)
+    texts, sizes = {}, set()
+    for index in np.argsort(-sold, kind="stable")[: 3 if drawing.is_dense else 6]:
+        name = case.exits[index]
+        size = f"{amount(sold[index], 3)} {plain(after_number(case.flow_unit), 16)}"
+        is_one_of_many = size in sizes and np.count_nonzero(sold) > 12
+        if sold[index] >= 0.02 * sold.max() and not is_one_of_many:
+            texts["node", name] = _at_node(drawing, name, f"{plain(name)}\n{size}", colour)
+        sizes.add(size)
+    return texts
 
 
 def _draw_bottlenecks(
-    ax: Any, tree: Tree, points: Floats, bottlenecks: Sequence[Bottleneck]
-) -> dict[int, float]:
-    """The arcs and nodes at fault. Returns the share of the failures at each marked position."""
-    arcs: set[int] = set()
-    shares: dict[int, float] = {}
-    for item in [item for item in bottlenecks[:4] if item.share >= 0.05]:
-        if item.upper_node is not None and item.lower_node is not None:
-            v = tree.position[item.lower_node]
-            arcs |= set(tree.path(v)) ^ set(tree.path(tree.position[item.upper_node]))
+    drawing: Drawing, case: Case, bottlenecks: Sequence[Bottleneck], texts: Labels
+) -> Labels:
+    """A cross at each, and the way that leads there. Returns their labels."""
+    routes, arcs = Routes(case.network), []
+    shares: dict[tuple[str, str], float] = {}
+    # Where very many share the failures, even the worst has only a few per cent.
+    least = min(0.05, bottlenecks[0].share / 2)
+    for item in bottlenecks[:4]:
+        if item.share < least or item.kind == "no_steady_state":
+            continue
+        if item.arc is not None:
+            place = ("arc", item.arc)
+            arcs.append(case.network.arc[item.arc])
         else:
-            v = tree.arc_position[item.arc] if item.arc else 0
-            arcs |= {v} - {0}
-        shares[v] = shares.get(v, 0.0) + item.share
-    if shares:
-        ax.plot(*_lines(points, tree, sorted(arcs)), color=VERMILLION, linewidth=2.2, zorder=2)
-        style = {"marker": "X", "edgecolors": "white", "zorder": 6, "label": "bottleneck"}
-        ax.scatter(*points[list(shares)].T, 90, VERMILLION, **style)
-    return shares
-
-
-def _lines(points: Floats, tree: Tree, arcs: Sequence[int]) -> Floats:
-    """The x and y of one broken line through the `arcs`."""
-    ends = points[list(arcs)]
-    return np.stack([points[tree.parent[list(arcs)]], ends, ends * np.nan], axis=1).reshape(-1, 2).T
+            place = ("node", item.lower_node or item.upper_node or case.network.balancing_entry)
+            if item.kind == "pressure" and item.lower_node is not None:
+                arcs += routes.arcs(routes.to(item.lower_node, item.upper_node))
+        shares[place] = shares.get(place, 0.0) + item.share
+    found = {}
+    for (kind, name), share in shares.items():
+        point = drawing.middle(name) if kind == "arc" else drawing.point[name]
+        known = texts.get((kind, name), Label(point, 5, plain(name)))
+        text = f"{known.text}\n{share:.{0 if share >= 0.01 else 1}%} of failures"
+        found[kind, name] = Label(point, max(known.radius, 5), text, VERMILLION)
+    drawing.lines(arcs, VERMILLION, 1.6 if drawing.is_dense else 2.2, zorder=2.5)
+    crosses = [label.point for label in found.values()]
+    drawing.marks(crosses, 90, VERMILLION, "X", edgecolors="white", zorder=7, label="bottleneck")
+    return found
