@@ -7,6 +7,7 @@ from .check.theory import check_differentiability, check_rank_two, nonredundant_
 from .describe import (
     Arc,
     Case,
+    Choice,
     Demand,
     Gaussian,
     History,
@@ -42,6 +43,7 @@ from .read import (
     pipe_resistance,
     read_capacity,
     read_history,
+    read_settings,
     save_case,
 )
 from .show.charts import plot_convergence, plot_frontier, plot_profile
@@ -61,6 +63,7 @@ __all__ = [
     "Backtest",
     "Bottleneck",
     "Case",
+    "Choice",
     "ChanceConstraint",
     "Demand",
     "Estimate",
@@ -117,6 +120,7 @@ __all__ = [
     "pressure_ranges",
     "read_capacity",
     "read_history",
+    "read_settings",
     "save_allocation",
     "save_case",
     "save_report",

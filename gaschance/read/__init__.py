@@ -1,6 +1,6 @@
 """Files in, checked descriptions out."""
 
-from gaschance.read.capacity_file import read_capacity
+from gaschance.read.capacity_file import read_capacity, read_settings
 from gaschance.read.case_file.writer import save_case
 from gaschance.read.gas import Gas
 from gaschance.read.history import read_history
@@ -16,5 +16,6 @@ __all__ = [
     "pipe_resistance",
     "read_capacity",
     "read_history",
+    "read_settings",
     "save_case",
 ]

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from gaschance.describe import Case, values
+from gaschance.describe.setting import Setting
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError, InputWarning, listing, located
 from gaschance.read.json_text import parse_json
+from gaschance.read.settings import parse_settings
 from gaschance.read.tables.grid import Grid, text_grid
 from gaschance.read.tables.header import find_table
 from gaschance.read.tables.numbers import read_numbers
@@ -22,6 +24,7 @@ _FORMS = (
     'Give JSON such as {"exit id": 100}, the output of `solve --json`, or a table with the '
     "columns exit and capacity."
 )
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls")
 _COLUMNS = ("exit", "capacity")
 
 
@@ -33,7 +36,7 @@ def read_capacity(
     `decimal` is "." or ",", for a table that leaves it open.
     """
     name = os.fspath(path)
-    if name.lower().endswith((".xlsx", ".xlsm", ".xls")):
+    if name.lower().endswith(_WORKBOOKS):
         sheets = [grid for grid in read_grids(path, "the capacities") if grid.rows]
         if len(sheets) != 1:
             raise InputError(f"{name}: has {len(sheets)} filled sheets. Give the table alone.")
@@ -41,9 +44,30 @@ def read_capacity(
             return _from_table(sheets[0], case, decimal)
     text = read_text(path)
     with located(path):
-        if name.lower().endswith(".json") or text.lstrip().startswith(("{", "[")):
+        if _is_json(name, text):
             return _from_json(parse_json(text), case)
         return _from_table(text_grid(text, name), case, decimal)
+
+
+def read_settings(path: str | os.PathLike[str], case: Case) -> dict[str, Setting | None]:
+    """The settings of a saved result, for `case.with_settings`. Other allocations have none."""
+    name = os.fspath(path)
+    if name.lower().endswith(_WORKBOOKS) or not _is_json(name, text := read_text(path)):
+        return {}
+    with located(path):
+        document = parse_json(text)
+        if not isinstance(document, dict) or not isinstance(document.get("capacity"), dict):
+            return {}
+        saved = document.get("settings")
+        if saved is not None and not isinstance(saved, dict):
+            raise InputError(f"its settings must be an object by id, not {saved!r:.60}.")
+        settings = parse_settings(saved)
+        case.with_settings(settings)  # refuses those of another network
+        return settings
+
+
+def _is_json(name: str, text: str) -> bool:
+    return name.lower().endswith(".json") or text.lstrip().startswith(("{", "["))
 
 
 def _from_json(document: Any, case: Case) -> Floats:

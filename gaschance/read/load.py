@@ -1,21 +1,29 @@
-"""`load_case`: one door for built-in cases, case files, GasLib and tables."""
+"""`load_case`: one door for every kind of source."""
 
 import inspect
 import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from gaschance.describe import Case, Demand, History, Network
+from gaschance.describe import Case, History, Network
 from gaschance.errors import InputError, InputWarning, listing, located, suggestion
-from gaschance.fit import LAWS, fit_demand
+from gaschance.fit import LAWS
+from gaschance.read.demand import (
+    GIVE_HISTORY,
+    KEEP,
+    observed_case,
+    refuse_unused,
+    synthetic_case,
+    with_ceiling,
+)
+from gaschance.read.gas import Gas
 from gaschance.read.history import read_history
-from gaschance.read.history.holdout import Holdout, split_history
-from gaschance.read.pipe_law import Gas
+from gaschance.read.history.holdout import Holdout
+from gaschance.read.loads.spread import checked_spread
+from gaschance.read.options import Options, given, names
+from gaschance.read.settings import Settings, parse_settings
 from gaschance.read.sources import Contents, read_source, source_kind
 from gaschance.read.tables.source import Source
-
-KEEP = "keep"
-_GIVE_HISTORY = "Give a history (--history FILE, or history=... in Python)"
 
 
 def load_case(
@@ -29,14 +37,34 @@ def load_case(
     holdout: Holdout | None = None,
     flow_unit: str | None = None,
     pressure_unit: str | None = None,
-    gas: Gas | None = None,
+    gas: Gas | str | None = None,
+    spread: float | None = None,
+    correlation: float | None = None,
+    ceiling: float | None = None,
+    settings: Settings | None = None,
+    control: str | None = None,
+    pressure_min: float | None = None,
+    pressure_max: float | None = None,
+    bounds_needed: bool = True,
+    friction: str | None = None,
     **history_options: Any,
 ) -> Case:
-    """Read a case from a built-in name, a case file, GasLib or network tables.
+    """Read a case from a built-in name, a case file, GasLib, matgas, pandapipes or tables.
 
     GasLib is a zip, a folder or a `.net` file. Tables are a folder with nodes.csv and arcs.csv, a
-    workbook with both sheets, or a table of nodes with `arcs`; `flow_unit`, `pressure_unit` and
-    `gas` apply to them alone. `entry` names the balancing entry, and `close` arcs to take out.
+    workbook with both sheets, or a table of nodes with `arcs`; `flow_unit` and `gas` apply to
+    them alone. `entry` names the balancing entry, and `close` arcs to take out. `settings` maps ids
+    to a setting as in a case file, or to text: "bypass", "closed", "ratio:1.2", "outlet:40",
+    "pressure:70", or "open" to free one. `control` insists on "ideal" or "fixed".
+
+    pandapipes has no pressure bounds: `pressure_min` and `pressure_max` give them, in
+    `pressure_unit`. `friction="operating"`, its default, takes friction and `z` at the typical
+    flows and pressures; "rough" takes fully turbulent flow at the middle of the bounds.
+
+    For a source with one nomination, `spread` makes up a Gaussian demand: each exit's standard
+    deviation is that share of its load, with a `correlation` of 0.5 by default. `ceiling` limits
+    what an exit may sell to that multiple of its typical load. `bounds_needed=False` is for
+    computing pressures alone: missing bounds are wide open, and a missing spread is 0.
 
     `history` is a file, a DataFrame or a `History`, and takes the place of GasLib's nominations.
     The demand is then the fit of `law`, by default "gaussian", and the rows are attached for the
@@ -47,52 +75,48 @@ def load_case(
     An option that cannot apply to the source raises `InputError`.
     """
     kind = source_kind(source, arcs)
-    if law not in (None, KEEP, *LAWS):
-        raise InputError(f"the law {law!r} is unknown. {suggestion(law, (*LAWS, KEEP))}")
-    if law == KEEP and kind in ("tables", "GasLib source"):
+    _check_law(law, kind)
+    reading = _history_options(history_options, history, kind)
+    if spread is not None and history is not None:
+        raise InputError("a spread makes up a demand, and a history gives one. Leave one out.")
+    if spread is None and correlation is not None:
         raise InputError(
-            f"law={KEEP!r} needs a case file: no other source has a demand of its own. "
-            f"Choose from {listing(LAWS)}."
+            "'correlation' can apply only with a spread. Add --spread, or leave it out."
         )
-    options = _history_options(history_options, history, kind)
-    units = {"flow_unit": flow_unit, "pressure_unit": pressure_unit}
-    decimal = options.get("decimal") if kind == "tables" else None
-    contents = read_source(
-        source,
-        kind,
-        entry=entry,
-        close=close,
-        table_options={"arcs": arcs, "gas": gas, "decimal": decimal, **units},
-        nominations=history is None,
+    variation = checked_spread(0 if spread is None else spread, correlation)
+    options = Options(
+        entry,
+        names(close),
+        parse_settings(settings),
+        control,
+        given(
+            arcs=arcs,
+            gas=gas,
+            decimal=reading.get("decimal") if kind == "tables" else None,
+            flow_unit=flow_unit,
+            pressure_unit=pressure_unit,
+            pressure_min=pressure_min,
+            pressure_max=pressure_max,
+            friction=friction,
+        ),
+        bounds_needed,
+        own_loads=history is None,
+        nominal=history is None and (spread is not None or not bounds_needed),
     )
-    observed = contents.history if history is None else _history(history, contents, options)
-    notes = contents.notes
+    contents = read_source(source, kind, options)
+    observed = contents.history if history is None else _history(history, contents, reading)
     with located(contents.place):
-        if observed is None:
-            demand = _own_demand(contents)
-            _refuse_unused({"law": law, "holdout": holdout})
+        if options.nominal and contents.draft.loads is not None:
+            refuse_unused({"law": law, "holdout": holdout})
+            case = synthetic_case(contents, *variation)
+        elif spread is not None and (spread or bounds_needed):
+            raise InputError(
+                "'spread' can apply only to a source with one nomination, and this has "
+                + _instead(contents)
+            )
         else:
-            fitted = observed
-            if holdout is not None:
-                fitted, observed = split_history(observed, holdout)
-                notes += (_holdout_note(fitted, observed, law),)
-            if law == KEEP:
-                if contents.demand is None:
-                    raise InputError(f"has no demand to keep. Choose from {listing(LAWS)}.")
-                demand = _own_demand(contents)
-                _check_covered(demand, observed)
-            else:
-                demand = fit_demand(fitted, law or "gaussian")
-        return Case(
-            contents.network,
-            demand,
-            contents.name,
-            contents.flow_unit,
-            contents.side_constraints,
-            observed,
-            notes,
-            contents.is_synthetic and demand is contents.demand,
-        )
+            case = observed_case(contents, observed, law, holdout)
+        return with_ceiling(case, ceiling)
 
 
 def load_network(
@@ -103,19 +127,47 @@ def load_network(
     arcs: Source | None = None,
     flow_unit: str | None = None,
     pressure_unit: str | None = None,
-    gas: Gas | None = None,
+    gas: Gas | str | None = None,
     decimal: str | None = None,
+    settings: Settings | None = None,
+    control: str | None = None,
+    pressure_min: float | None = None,
+    pressure_max: float | None = None,
+    bounds_needed: bool = True,
+    friction: str | None = None,
 ) -> Network:
     """The network of any source that `load_case` takes. It needs no demand and no history."""
-    units = {"flow_unit": flow_unit, "pressure_unit": pressure_unit}
-    return read_source(
-        source,
-        source_kind(source, arcs),
-        entry=entry,
-        close=close,
-        table_options={"arcs": arcs, "gas": gas, "decimal": decimal, **units},
-        nominations=False,
-    ).network
+    specific = given(
+        arcs=arcs,
+        gas=gas,
+        decimal=decimal,
+        flow_unit=flow_unit,
+        pressure_unit=pressure_unit,
+        pressure_min=pressure_min,
+        pressure_max=pressure_max,
+        friction=friction,
+    )
+    parsed = parse_settings(settings)
+    options = Options(entry, names(close), parsed, control, specific, bounds_needed)
+    return read_source(source, source_kind(source, arcs), options).network
+
+
+def _instead(contents: Contents) -> str:
+    if contents.history is not None:
+        return f"{len(contents.history):,}, to which a demand is fitted. Leave it out."
+    if contents.demand is not None:
+        return "a demand of its own. Leave it out."
+    return f"none. {GIVE_HISTORY} instead."
+
+
+def _check_law(law: str | None, kind: str) -> None:
+    if law not in (None, KEEP, *LAWS):
+        raise InputError(f"the law {law!r} is unknown. {suggestion(law, (*LAWS, KEEP))}")
+    if law == KEEP and kind not in ("case file", "built-in case"):
+        raise InputError(
+            f"law={KEEP!r} needs a case file: no other source has a demand of its own. "
+            f"Choose from {listing(LAWS)}."
+        )
 
 
 def _history_options(options: dict[str, Any], history: object, kind: str) -> dict[str, Any]:
@@ -125,27 +177,27 @@ def _history_options(options: dict[str, Any], history: object, kind: str) -> dic
         if name not in known:
             own = list(inspect.signature(load_case).parameters)[1:-1]
             raise InputError(f"the option {name!r} is unknown. {suggestion(name, own + known)}")
-    given = {name: value for name, value in options.items() if value is not None}
-    unused = [name for name in given if (name, kind) != ("decimal", "tables")]
+    stated = given(**options)
+    unused = [name for name in stated if (name, kind) != ("decimal", "tables")]
     if unused and (history is None or isinstance(history, History)):
         raise InputError(
             f"{listing(unused)} can apply only to a history in a file or DataFrame. "
-            f"{_GIVE_HISTORY}, or leave that out."
+            f"{GIVE_HISTORY}, or leave that out."
         )
-    return given
+    return stated
 
 
 def _history(history: Source | History, contents: Contents, options: dict[str, Any]) -> History:
     network = contents.network
     if not isinstance(history, History):
-        return read_history(history, network, flow_unit=contents.flow_unit, **options)
+        return read_history(history, network, flow_unit=contents.draft.flow_unit, **options)
     # A History is taken as it is, so what the reader would have put right is pointed out.
     doubts = []
     loaded = {node.id for node in network.nodes if node.kind != "junction"}
-    if missing := sorted(loaded - {network.balancing_entry, *history.nodes}):
+    if missing := sorted(loaded - {*network.supplies, *history.nodes}):
         doubts.append(f"the history has no loads for {listing(missing)}, which count as 0.")
     entries = {node.id for node in network.nodes if node.kind == "entry"}
-    entries.discard(network.balancing_entry)
+    entries -= set(network.supplies)
     means = zip(history.nodes, history.loads.mean(axis=0), strict=True)
     if drawing := [name for name, mean in means if name in entries and mean > 0]:
         doubts.append(
@@ -155,39 +207,3 @@ def _history(history: Source | History, contents: Contents, options: dict[str, A
     for doubt in doubts:
         warnings.warn(doubt, InputWarning, stacklevel=3)
     return history
-
-
-def _own_demand(contents: Contents) -> Demand:
-    if contents.demand is None:
-        raise InputError(f"has no demand of its own. {_GIVE_HISTORY}, and one is fitted to it.")
-    if contents.demand_entry != contents.network.balancing_entry:
-        raise InputError(
-            f"its demand is for the balancing entry {contents.demand_entry!r}, not "
-            f"{contents.network.balancing_entry!r}. {_GIVE_HISTORY} to fit another demand, or "
-            "leave out the entry."
-        )
-    return contents.demand
-
-
-def _refuse_unused(options: dict[str, object]) -> None:
-    if given := [name for name, value in options.items() if value is not None]:
-        raise InputError(
-            f"{listing(given)} can apply only to a history. {_GIVE_HISTORY}, or leave that out."
-        )
-
-
-def _check_covered(demand: Demand, history: History) -> None:
-    if missing := sorted(set(demand.nodes) - set(history.nodes)):
-        raise InputError(
-            f"the history has no loads for the demand nodes {listing(missing)}, so a backtest "
-            "would count them as 0. Add their columns."
-        )
-
-
-def _holdout_note(fitted: History, held: History, law: str | None) -> str:
-    start = f", from {min(held.dates)}," if held.dates else ""
-    use = "are not used" if law == KEEP else "give the fit"
-    return (
-        f"The latest {len(held):,} rows{start} are held out for the backtest; "
-        f"the {len(fitted):,} before them {use}."
-    )

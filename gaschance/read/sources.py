@@ -2,22 +2,24 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 from gaschance.describe import Demand, History, Network, SideConstraint
 from gaschance.errors import InputError, InputWarning, listing, located, suggestion
 from gaschance.read.case_file.reader import parse_case_file
 from gaschance.read.gaslib import read_gaslib
+from gaschance.read.loads.nomination import with_balancing_entries, without_limits_on_given_flows
 from gaschance.read.network_tables import read_network_tables
+from gaschance.read.options import Options
+from gaschance.read.settings import with_settings
 from gaschance.read.tables.source import Source
 from gaschance.read.text import read_text
-from gaschance.read.topology import build_network
+from gaschance.read.topology import Draft, build_network
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls")
+_KINDS = {"tables": "network tables", "pandapipes net": "pandapipes net"}
 
 
 @dataclass(frozen=True)
@@ -25,14 +27,12 @@ class Contents:
     """What a source holds. `place` names it in messages."""
 
     place: str
+    draft: Draft
     network: Network
-    name: str
-    flow_unit: str
     notes: tuple[str, ...]
     demand: Demand | None = None
     history: History | None = None
     side_constraints: tuple[SideConstraint, ...] = ()
-    demand_entry: str | None = None  # the balancing entry that `demand` was written for
     is_synthetic: bool = False
 
 
@@ -88,49 +88,52 @@ def _missing(name: str) -> str:
     return f"{name!r} is not a file, a folder or a built-in case. {hint}"
 
 
-def read_source(
-    source: Source,
-    kind: str,
-    *,
-    entry: str | None,
-    close: Iterable[str],
-    table_options: Mapping[str, Any],
-    nominations: bool,
-) -> Contents:
-    """Read a source of the given `kind`. GasLib's nominations are read only on request."""
-    closed = [close] if isinstance(close, str) else list(close or ())
-    given = {name: value for name, value in table_options.items() if value is not None}
-    place = os.fspath(source) if isinstance(source, str | os.PathLike) else "the network tables"
+def read_source(source: Source, kind: str, options: Options) -> Contents:
+    """Read a source of the given `kind`. GasLib's history is read only on request."""
+    place = os.fspath(source) if isinstance(source, str | os.PathLike) else f"the {_KINDS[kind]}"
+    with located(place):
+        options.check(kind)
     if kind == "tables":
-        draft = read_network_tables(source, **given)
-        with located(place):
-            network, notes = build_network(draft, entry=entry, close=closed)
-        return Contents(place, network, draft.name, draft.flow_unit, notes)
-    if given:
-        raise InputError(
-            f"{place}: is a {kind}, and {listing(given)} can apply only to a network in tables. "
-            "Leave that out."
-        )
+        tables = {name: value for name, value in options.specific.items() if name != "friction"}
+        return _built(place, read_network_tables(source, **tables), options)
     if kind == "GasLib source":
-        gaslib = read_gaslib(Path(place), entry=entry, close=closed, nominations=nominations)
-        draft = gaslib.draft
-        contents = Contents(place, gaslib.network, draft.name, draft.flow_unit, gaslib.notes)
-        return replace(contents, history=gaslib.history)
+        return _gaslib(place, options)
     if kind == "built-in case":
         text = (resources.files("gaschance") / "cases" / f"{place}.json").read_text("utf-8")
     else:
         text = read_text(place)
     with located(place):
         file = parse_case_file(text, Path(place).stem.strip() or "case")
-        network, notes = build_network(file.draft, entry=entry, close=closed)
-    return Contents(
-        place,
-        network,
-        file.draft.name,
-        file.draft.flow_unit,
-        notes,
+    return replace(
+        _built(place, file.draft, options),
         demand=file.demand,
         side_constraints=file.side_constraints,
-        demand_entry=file.draft.entry,
         is_synthetic=file.is_synthetic,
     )
+
+
+def _gaslib(place: str, options: Options) -> Contents:
+    with located(place):
+        draft, nominations = read_gaslib(Path(place), options)
+    contents = _built(place, draft, options, flows_given=True)
+    with located(place):
+        if options.nominal and draft.loads is not None:
+            nominations.checked(contents.network)
+        elif options.own_loads:
+            history, notes = nominations.history(contents.network)
+            return replace(contents, history=history, notes=contents.notes + notes)
+    return contents
+
+
+def _built(place: str, draft: Draft, options: Options, *, flows_given: bool = False) -> Contents:
+    """The network as `options` operate it. With `flows_given`, only supplies keep their limits."""
+    with located(place):
+        draft = with_settings(draft, options.settings)
+        draft = replace(draft, control=options.control or draft.control)
+        if options.nominal:
+            draft = with_balancing_entries(draft, options.entry)
+        if flows_given:
+            synthetic = options.nominal and draft.loads is not None
+            draft = without_limits_on_given_flows(draft, options.entry, synthetic=synthetic)
+        network, notes = build_network(draft, entry=options.entry, close=options.close)
+    return Contents(place, draft, network, notes)

@@ -20,7 +20,8 @@ class Draft:
     Any entry may carry limits on its supply and any exit on its load. `entry` is the balancing
     entry if the file names one, and `notes` says what the reader assumed or left out. `valves` may
     be switched freely, unless one of the `choices` names them. `loads` is the file's nomination
-    if it has just one, with supplies negative. Parallel pipes stay apart unless `merge` is set.
+    if it has just one, with supplies negative, and `floors` the least loads and supplies that the
+    reader left out. Parallel pipes stay apart unless `merge` is set.
     """
 
     nodes: Sequence[Node]
@@ -34,6 +35,7 @@ class Draft:
     choices: tuple[Choice, ...] = ()
     valves: tuple[str, ...] = ()
     loads: Mapping[str, float] | None = field(default=None, hash=False)
+    floors: Mapping[str, float] = field(default_factory=dict, hash=False)
     merge: bool = True
 
     def given(self, settings: Mapping[str, Setting | None]) -> "Draft":

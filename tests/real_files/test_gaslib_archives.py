@@ -55,22 +55,52 @@ def test_1232_days_are_feasible_with_node_1_balancing(data):
 @pytest.mark.parametrize(
     ("archive", "message"),
     [
-        ("11", f"1 independent cycle.*{VALVE}.*--close"),
-        ("24", "2 independent cycles"),
-        ("40", "6 independent cycles"),
+        ("11", "3 entries.*--entry"),
         ("134", "'node_1', 'node_20', 'node_80'.*--entry"),
-        ("135", "23 independent cycles"),
-        ("582", "28 independent cycles"),
-        ("4197", "270 independent cycles"),
         ("Integration", "disconnected"),
     ],
 )
-def test_every_archive_is_read_up_to_its_shape(data, archive, message):
+def test_without_a_spread_no_entry_is_chosen(data, archive, message):
     with pytest.raises(InputError, match=rf"GasLib-{archive}\.zip: the network .*{message}"):
         load_case(data / "gaslib" / f"GasLib-{archive}.zip")
 
 
-def test_gaslib_11_needs_its_valve_closed_and_a_history(data):
+@pytest.mark.parametrize(
+    ("archive", "nodes", "arcs"),
+    [
+        ("11", 11, 11),
+        ("24", 24, 25),
+        ("40", 40, 45),
+        ("135", 135, 170),
+        ("582", 582, 609),
+        ("4197", 4197, 4466),
+        ("Integration", 11, 7),
+    ],
+)
+def test_every_archive_with_one_nomination_loads_whole(data, archive, nodes, arcs):
+    case = load_case(data / "gaslib" / f"GasLib-{archive}.zip", spread=0.02)
+    assert (len(case.network.nodes), len(case.network.arcs)) == (nodes, arcs)
+    assert case.is_synthetic
+    assert case.network.operated.exits == case.exits
+
+
+def test_the_spread_of_gaslib_40_is_that_of_the_reference_case(data):
+    settings = {"compressorStation_3": "bypass"}
+    case = load_case(data / "gaslib" / "GasLib-40.zip", spread=0.1, ceiling=0.25, settings=settings)
+    reference = load_case(data.parent / "meshes" / "GasLib-40-capped.json")
+    assert case.demand.nodes == reference.demand.nodes
+    assert np.allclose(case.demand.covariance, reference.demand.covariance)
+    assert np.allclose(case.ceilings, reference.ceilings)
+    for arc in reference.network.arcs:
+        assert case.network.arc[arc.id].resistance == pytest.approx(arc.resistance)
+        assert case.network.arc[arc.id].setting == arc.setting
+
+
+def test_the_sign_that_the_balancing_entry_breaks_is_pointed_out(greek):
+    assert any("entry 'node_80' falls below 0 in 15%" in note for note in greek.notes)
+
+
+def test_gaslib_11_with_its_valve_closed_and_a_history(data):
     archive = data / "gaslib" / "GasLib-11.zip"
     with pytest.raises(InputError, match=r"one nomination, which is not a history.*--history"):
         load_case(archive, entry="entry01", close=[VALVE])

@@ -141,7 +141,7 @@ def test_a_resistor_loses_its_drag_times_the_dynamic_pressure(folder):
 def test_a_station_tightens_the_bounds_of_its_ends_unless_closed(folder):
     station = ending_in("compressorStation", pressureInMin=45, pressureOutMax=60)
     case = with_network(folder, station)
-    nodes = case.network.node
+    nodes = case.network.operated.node
     assert (nodes["hub"].pressure_min, nodes["Mühle"].pressure_max) == (45, 60)
     assert any("'stub' tighten" in note for note in case.notes)
     bypass = synthetic.link("valve", "bypass", "hub", "Mühle") + "</framework:connections>"
@@ -158,7 +158,6 @@ def test_a_station_tightens_the_bounds_of_its_ends_unless_closed(folder):
         (ending_in("controlValve", pressureDifferentialMax=9), "largest pressure differential"),
         (ending_in("compressorStation", dragFactorIn=9), "outlet drag of 'stub'"),
         (ending_in("controlValve", pressureSet=50), "unknown property <pressureSet>"),
-        (NETWORK.replace('"m" value="0"', '"m" value="200"', 1), "'main' lies 200 m above"),
         (
             NETWORK.replace(POINTS[1], POINTS[0].replace("main", "storage")),
             "flow limits of the further entries 'storage'",
@@ -175,7 +174,7 @@ def test_what_is_not_modelled_is_a_warning_and_a_note(folder, text, message):
 def test_pressure_bounds_in_nominations_are_named_even_with_a_history(folder, clean):
     with pytest.warns(InputWarning, match="tighter pressure bounds that nominations set at 'town'"):
         with_first_day(folder, TOWN, TOWN + '<pressure bound="lower" unit="bar" value="45"/>')
-    with pytest.warns(InputWarning, match="pressure bounds in the nominations"):
+    with pytest.warns(InputWarning, match="tighter pressure bounds that nominations set at 'town'"):
         load(folder, history=clean.history)
 
 
@@ -224,12 +223,9 @@ def test_a_declared_code_page_is_used(folder):
     assert load(folder).exits == ("town", "Λαύριο")
 
 
-def test_a_cycle_is_refused_before_nominations_and_the_choice_of_entry(folder):
+def test_a_cycle_is_kept(folder):
     loop = synthetic.network(POINTS, (*LINKS, synthetic.STUB, synthetic.pipe("x", "main", "town")))
-    (folder / "synthetic.net").write_text(loop, "utf-8")
-    (folder / "broken.scn").write_text("<")
-    with pytest.raises(InputError, match="1 independent cycle"):
-        load_case(folder)
+    assert with_network(folder, loop).network.cycles == 1
 
 
 def test_a_cut_damaged_or_oversized_archive_is_refused(tmp_path):

@@ -18,11 +18,12 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, Va
 
 @dataclass(frozen=True)
 class GasLibFiles:
-    """The names of one network file and of the nominations that go with it."""
+    """The names of one network file and of the nominations and decisions that go with it."""
 
     network: str
     nominations: tuple[str, ...]
     read: Callable[[str], bytes]
+    decisions: tuple[str, ...] = ()
 
     def text(self, name: str) -> str:
         """The decoded content of one of the files."""
@@ -81,7 +82,7 @@ def _sizes(folder: Path) -> dict[str, int]:
     return {
         file.relative_to(folder).as_posix(): file.stat().st_size
         for file in found
-        if file.suffix.lower() in (".net", ".scn") and file.is_file()
+        if file.suffix.lower() in (".net", ".scn", ".cdf") and file.is_file()
     }
 
 
@@ -91,6 +92,7 @@ def _beside(network: Path) -> dict[str, int]:
     others = {PurePosixPath(name).parent for name in _with_suffix(sizes, ".net")}
     others.discard(PurePosixPath())
     own = [n for n in _with_suffix(sizes, ".scn") if others.isdisjoint(PurePosixPath(n).parents)]
+    own += [n for n in _with_suffix(sizes, ".cdf") if n[:-4] == network.stem]
     return {network.name: network.stat().st_size} | {name: sizes[name] for name in own}
 
 
@@ -127,11 +129,13 @@ def _select(sizes: dict[str, int], read: Callable[[str], bytes]) -> GasLibFiles:
             f"holds {len(networks)} networks: {listing(networks)}. "
             "Give the path of one .net file, unpacked, with its nominations in its folder."
         )
-    used = [sizes[name] for name in networks + nominations]
+    decisions = _with_suffix(sizes, ".cdf")
+    decisions = [n for n in decisions if n[:-4] == networks[0][:-4]] or decisions
+    used = [sizes[name] for name in networks + nominations + decisions]
     if sum(used) > limits.UNPACKED_BYTES or max(used) > limits.FILE_BYTES:
         raise InputError(
             f"unpacks to {sum(used) / 2**20:,.0f} MiB; the limit is "
             f"{limits.UNPACKED_BYTES / 2**20:,.0f} MiB in all and {limits.FILE_BYTES / 2**20:,.0f} "
             "MiB a file. Leave out some nominations, or give them as a table (--history FILE)."
         )
-    return GasLibFiles(networks[0], tuple(nominations), read)
+    return GasLibFiles(networks[0], tuple(nominations), read, tuple(decisions))

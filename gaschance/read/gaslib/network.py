@@ -1,7 +1,6 @@
 """A GasLib `.net` file as nodes and arcs, with notes on what the model changes or leaves out."""
 
 from collections import Counter
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
@@ -10,7 +9,9 @@ from gaschance.describe import Arc, Node, values
 from gaschance.errors import InputError, listing, located, suggestion
 from gaschance.read.gaslib import xml
 from gaschance.read.gaslib.omissions import omissions
+from gaschance.read.gaslib.stations import with_limits
 from gaschance.read.gaslib.xml import Item
+from gaschance.read.options import Options
 from gaschance.read.pipe_law import Gas, drag_resistance, pipe_resistance, shared_pressure
 from gaschance.read.topology import Draft
 
@@ -23,66 +24,73 @@ _ARC_KINDS = {
     "compressorStation": "compressor",
     "controlValve": "regulator",
 }
-# A connection's own pressure limits: which bound each one tightens, and at which of its ends.
-_OWN_LIMITS = (
-    ("pressureInMin", "pressure_min", ("from",)),
-    ("pressureOutMax", "pressure_max", ("to",)),
-    ("pressureMax", "pressure_max", ("from", "to")),
-)
 
 
 @dataclass(frozen=True)
 class GasLibNetwork:
-    """The draft, and sentences on the parts of the file that could change a result but are lost."""
+    """The items of a `.net` file, and its nodes with the file's own bounds."""
 
-    draft: Draft
-    omissions: tuple[str, ...]
+    points: list[Item]
+    links: list[Item]
+    nodes: dict[str, Node]
 
 
-def parse_network(text: str, name: str, entry: str | None, close: Collection[str]) -> GasLibNetwork:
-    """Read a network whose gas is that of `entry`. Closed connections limit no pressure."""
+def parse_network(text: str) -> GasLibNetwork:
+    """The parts of a network file that do not depend on the gas."""
     root = xml.parse_xml(text, "network")
     points = _items(root, "nodes", _NODE_KINDS, limits.NODES)
     links = _items(root, "connections", _ARC_KINDS, 2 * limits.NODES)
     values.distinct((point.id for point in points), "the node id")
-    nodes = {point.id: _node(point) for point in points}
-    sources = [point for point in points if point.kind == "source"]
-    if not sources:
+    if all(point.kind != "source" for point in points):
         raise InputError("has no <source>. Add the node where gas enters.")
-    # Without a valid entry any gas will do, since `build_network` goes on to ask for one.
-    supplier = next((source for source in sources if source.id == entry), sources[0])
-    gas = _gas(supplier)
-    arcs = [_arc(link, nodes, gas) for link in links]
-    closed = {*close, *(part for merged in close for part in merged.split("+"))}
-    opened = [link for link in links if link.id not in closed]
+    level = len(heights := {_height(point) for point in points}) == 1 or None in heights
+    return GasLibNetwork(points, links, {point.id: _node(point, level) for point in points})
+
+
+def as_draft(
+    network: GasLibNetwork, nodes: dict[str, Node], name: str, supplier: str, options: Options
+) -> tuple[Draft, tuple[str, ...]]:
+    """The draft with the gas of `supplier`, and sentences on what could matter but is lost.
+
+    `nodes` has the bounds that nominations set. Closed connections limit no pressure.
+    """
+    sources = {point.id: point for point in network.points if point.kind == "source"}
+    gas = _gas(sources[supplier])
+    arcs = [_arc(link, network.nodes, gas) for link in network.links]
+    shut = [*options.close, *(n for n, setting in options.settings.items() if setting == "closed")]
+    closed = {*shut, *(part for merged in shut for part in merged.split("+"))}
+    opened = [link for link in network.links if link.id not in closed]
     notes = _assumptions(opened)
-    if any(_gas_differs(source, gas) for source in sources):
-        notes.append(
-            f"The entries supply different gases; that of {supplier.id!r} fills all pipes."
-        )
-    if tightening := _tighten(nodes, opened):
+    if any(_gas_differs(source, gas) for source in sources.values()):
+        notes.append(f"The entries supply different gases; that of {supplier!r} fills all pipes.")
+    nodes = dict(nodes)
+    tightening = _tighten(nodes, opened)
+    inexact: dict[str, list[str]] = {}
+    for index, (arc, link) in enumerate(zip(arcs, network.links, strict=True)):
+        if arc.is_station:
+            with located(link):
+                arc, what = with_limits(arc, link, nodes[arc.from_node], nodes[arc.to_node])
+            arcs[index] = arc
+            if arc.id not in closed and options.settings.get(arc.id) != "bypass":
+                inexact[arc.id] = what
+                tightening += [arc.id] * ((arc.inlet_min, arc.outlet_max) != (None, None))
+    if tightening:
         notes.append(
             f"The pressure limits of {listing(tightening)} tighten the bounds of their end nodes."
         )
-    lost = omissions(points, links, closed, nodes, gas)
-    # A further entry's supply is an observation, which no capacity changes. Enforcing its limits
-    # would count days that really occurred as infeasible: 23 of GasLib-134's.
-    further = [nodes[source.id] for source in sources if source is not supplier]
-    if limited := [n.id for n in further if n.flow_min is not None or n.flow_max is not None]:
-        nodes |= {node.id: replace(node, flow_min=None, flow_max=None) for node in further}
-        lost += (
-            f"Not modelled: the flow limits of the further entries {listing(limited)}, whose "
-            "supplies are taken as given.",
-        )
+    floors = {point.id: 0.0 for point in network.points if point.get("flowMin", xml.FLOW) == 0}
     degree = Counter(end for arc in arcs if arc.id not in closed for end in _ends(arc))
     draft = Draft(
         nodes=list(nodes.values()),
-        arcs=[_without_sign_limit(arc, nodes, degree) for arc in arcs],
+        arcs=[_without_sign_limit(arc, nodes, degree, floors) for arc in arcs],
         flow_unit=xml.FLOW_UNIT,
         name=name,
         notes=tuple(notes),
+        scale_height=_scale_height(arcs, network.nodes, gas),
+        valves=tuple(link.id for link in network.links if link.kind == "valve"),
+        floors=floors,
     )
-    return GasLibNetwork(draft, lost)
+    return draft, omissions(network.points, network.links, closed, nodes, inexact)
 
 
 def _items(root: Element, section: str, kinds: dict[str, str], most: int) -> list[Item]:
@@ -99,7 +107,12 @@ def _items(root: Element, section: str, kinds: dict[str, str], most: int) -> lis
     return items
 
 
-def _node(point: Item) -> Node:
+def _height(point: Item) -> float | None:
+    with located(point):
+        return point.get("height", xml.HEIGHT)
+
+
+def _node(point: Item, level: bool) -> Node:
     with located(point):
         low, high = point.need("pressureMin", xml.PRESSURE), point.need("pressureMax", xml.PRESSURE)
         x, y = (
@@ -108,8 +121,10 @@ def _node(point: Item) -> Node:
         # A lower limit of 0 only restates the load's sign, which a fitted Gaussian does not keep.
         flow_min = point.get("flowMin", xml.FLOW) or None
         flow_max = point.get("flowMax", xml.FLOW)
-    kind = _NODE_KINDS[point.kind]
-    return Node(point.id, kind, low, high, x, y, flow_min=flow_min, flow_max=flow_max)
+    kind, height = _NODE_KINDS[point.kind], None if level else _height(point)
+    return Node(
+        point.id, kind, low, high, x, y, flow_min=flow_min, flow_max=flow_max, height=height
+    )
 
 
 def _gas(source: Item) -> Gas:
@@ -134,8 +149,7 @@ def _arc(link: Item, nodes: dict[str, Node], gas: Gas) -> Arc:
         for name in (start, end):
             if name not in nodes:
                 raise InputError(f"{name!r} is not a node. {suggestion(name, nodes)}")
-        first, second = ((nodes[n].pressure_min, nodes[n].pressure_max) for n in (start, end))
-        resistance = _resistance(link, shared_pressure(first, second), gas)
+        resistance = _resistance(link, _pressure(nodes[start], nodes[end]), gas)
         flow_min, flow_max = link.get("flowMin", xml.FLOW), link.get("flowMax", xml.FLOW)
     return Arc(link.id, start, end, _ARC_KINDS[link.kind], resistance, flow_min, flow_max)
 
@@ -168,7 +182,7 @@ def _assumptions(links: list[Item]) -> list[str]:
     resistors = [link.id for link in links if "dragFactor" in link.properties]
     stations = [link.id for link in links if link.kind == "compressorStation"]
     sentences = (
-        ("Valves taken as open", valves),
+        ("Valves taken as open unless they are set", valves),
         ("Resistors taken as pipes of the same drag", resistors),
         ("Compressor stations taken as ideal, with no limit on power or ratio", stations),
     )
@@ -176,34 +190,50 @@ def _assumptions(links: list[Item]) -> list[str]:
 
 
 def _tighten(nodes: dict[str, Node], links: list[Item]) -> list[str]:
-    """Put the connections' own pressure limits on their ends, and name those that matter."""
+    """Put each pipe's highest pressure on its ends, and name the pipes for which that matters."""
     tightening = []
     for link in links:
-        for name, bound, ends in _OWN_LIMITS:
-            with located(f"{link}: <{name}>"):
-                if (limit := link.get(name, xml.PRESSURE)) is None:
-                    continue
-                for node in [nodes[xml.attribute(link.element, end)] for end in ends]:
-                    if bound == "pressure_min" and limit > node.pressure_min:
-                        nodes[node.id] = replace(node, pressure_min=limit)
-                    if bound == "pressure_max" and limit < node.pressure_max:
-                        nodes[node.id] = replace(node, pressure_max=limit)
-                    if nodes[node.id] is not node:
-                        tightening.append(link.id)
+        with located(f"{link}: <pressureMax>"):
+            limit = link.get("pressureMax", xml.PRESSURE)
+            for node in [nodes[xml.attribute(link.element, end)] for end in ("from", "to")]:
+                if limit is not None and limit < node.pressure_max:
+                    nodes[node.id] = replace(node, pressure_max=limit)
+                    tightening.append(link.id)
     return list(dict.fromkeys(tightening))
+
+
+def _scale_height(arcs: list[Arc], nodes: dict[str, Node], gas: Gas) -> float | None:
+    """Taken at the mean pressure of the pipes, each weighed by what its rise is worth in bar."""
+    if all(node.height is None for node in nodes.values()):
+        return None
+    worth = weighted = 0.0
+    for arc in arcs:
+        start, end = nodes[arc.from_node], nodes[arc.to_node]
+        pressure = _pressure(start, end)
+        weight = abs((start.height or 0.0) - (end.height or 0.0)) * pressure
+        worth, weighted = worth + weight, weighted + weight * pressure
+    return gas.scale_height(weighted / worth if worth else 1.0)
+
+
+def _pressure(start: Node, end: Node) -> float:
+    first, second = ((node.pressure_min, node.pressure_max) for node in (start, end))
+    return shared_pressure(first, second)
 
 
 def _ends(arc: Arc) -> tuple[str, str]:
     return arc.from_node, arc.to_node
 
 
-def _without_sign_limit(arc: Arc, nodes: dict[str, Node], degree: Counter[str]) -> Arc:
-    """Drop a limit of 0 on the stub to an exit or from an entry: it restates the load's sign."""
-    if arc.kind != "pipe":
+def _without_sign_limit(
+    arc: Arc, nodes: dict[str, Node], degree: Counter[str], floors: dict[str, float]
+) -> Arc:
+    """Move a limit of 0 on the stub to an exit or from an entry, a load's sign, to `floors`."""
+    if arc.kind != "pipe" or (arc.flow_min != 0 and arc.flow_max != 0):
         return arc
-    start, end = (nodes[name].kind if degree[name] == 1 else None for name in _ends(arc))
-    if arc.flow_min == 0 and (start == "entry" or end == "exit"):
-        return replace(arc, flow_min=None)
-    if arc.flow_max == 0 and arc.flow_min != 0 and (start == "exit" or end == "entry"):
-        return replace(arc, flow_max=None)
-    return arc
+    forwards = arc.flow_min == 0
+    ends = zip(_ends(arc), ("entry", "exit") if forwards else ("exit", "entry"), strict=True)
+    stubs = [name for name, kind in ends if degree[name] == 1 and nodes[name].kind == kind]
+    if not stubs:
+        return arc
+    floors.update(dict.fromkeys(stubs, 0.0))
+    return replace(arc, flow_min=None) if forwards else replace(arc, flow_max=None)

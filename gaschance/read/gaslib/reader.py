@@ -1,50 +1,41 @@
-"""GasLib, from files to a network and the history of its nominations."""
+"""GasLib, from files to a draft of the network and its nominations."""
 
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
-from gaschance.describe import History, Network
-from gaschance.errors import InputWarning, located
+from gaschance.errors import InputError, located
+from gaschance.read.gaslib.decisions import with_decisions
 from gaschance.read.gaslib.files import open_gaslib
-from gaschance.read.gaslib.network import parse_network
-from gaschance.read.gaslib.nominations import read_nominations, sets_pressures
-from gaschance.read.topology import Draft, build_network
+from gaschance.read.gaslib.network import as_draft, parse_network
+from gaschance.read.gaslib.nominations import Nominations, read_nominations, sets_pressures
+from gaschance.read.loads.nomination import largest_supply, warned
+from gaschance.read.options import Options
+from gaschance.read.topology import Draft
 
 
-@dataclass(frozen=True)
-class GasLib:
-    """A GasLib instance. `history` is None unless the nominations were asked for."""
-
-    draft: Draft
-    network: Network
-    notes: tuple[str, ...]
-    history: History | None
-
-
-def read_gaslib(
-    path: Path,
-    *,
-    entry: str | None = None,
-    close: Sequence[str] = (),
-    nominations: bool = True,
-) -> GasLib:
+def read_gaslib(path: Path, options: Options) -> tuple[Draft, Nominations]:
     """Read a zip, a folder or a `.net` file. Each omission is both a note and a warning."""
-    history = None
-    with located(path), open_gaslib(path) as files:
-        text = files.text(files.network)
-        name = PurePosixPath(files.network.replace("\\", "/")).stem
-        parsed = parse_network(text, name, entry, close)
-        network, notes = build_network(parsed.draft, entry=entry, close=close)
-        omissions = parsed.omissions
-        if nominations:
-            history, counted, unmodelled = read_nominations(files, network)
-            notes, omissions = notes + counted, omissions + unmodelled
-        elif sets_pressures(files):
-            omissions += (
-                "Not modelled: the pressure bounds in the nominations; only the network's hold.",
-            )
-    for omission in omissions:
-        warnings.warn(omission, InputWarning, stacklevel=2)
-    return GasLib(parsed.draft, network, notes + omissions, history)
+    nominations = Nominations()
+    lost: tuple[str, ...] = ()
+    with open_gaslib(path) as files:
+        network = parse_network(files.text(files.network))
+        if options.own_loads or len(files.nominations) == 1 or sets_pressures(files):
+            try:
+                nominations = read_nominations(files, network)
+            except InputError as error:
+                if options.own_loads:
+                    raise
+                lost = (f"Not modelled: any pressure bounds in the nominations. {error}",)
+        decisions = {name: files.text(name) for name in files.decisions}
+    nodes, notes, unmodelled = nominations.bounded(network.nodes)
+    loads = nominations.days[0].loads if len(nominations.days) == 1 else None
+    entries = [name for name, node in nodes.items() if node.kind == "entry"]
+    # Without a valid entry any gas will do, since `build_network` goes on to ask for one.
+    supplier = options.entry if options.entry in entries else largest_supply(entries, loads or {})
+    name = PurePosixPath(files.network.replace("\\", "/")).stem
+    draft, omissions = as_draft(network, nodes, name, supplier, options)
+    draft = replace(draft, loads=loads, notes=draft.notes + notes)
+    for file, text in decisions.items():
+        with located(file):
+            draft = with_decisions(draft, text)
+    return warned(draft, *omissions, *unmodelled, *lost), nominations

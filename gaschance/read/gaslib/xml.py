@@ -23,6 +23,8 @@ TEMPERATURE: Units = {"K": _SAME, "Celsius": (1, 273.15), "Fahrenheit": (5 / 9, 
 DENSITY: Units = {"kg_per_m_cube": _SAME, None: _SAME}
 MOLAR_MASS: Units = {"kg_per_kmol": _SAME, None: _SAME}
 FLOW: Units = {"1000m_cube_per_hour": _SAME, "m_cube_per_hour": (1e-3, 0), "m_cube_per_s": (3.6, 0)}
+POWER: Units = {"MW": _SAME, "kW": (1e-3, 0), "W": (1e-6, 0)}
+CALORIFIC_VALUE: Units = {"MJ_per_m_cube": _SAME, None: _SAME}
 FLOW_UNIT = "1000 m³/h"
 
 

@@ -1,0 +1,54 @@
+"""A GasLib station's pressure limits, losses and differentials, as far as the laws hold them."""
+
+from dataclasses import replace
+
+from gaschance.describe import Arc, Node
+from gaschance.errors import InputError
+from gaschance.read.gaslib import xml
+from gaschance.read.gaslib.xml import Item
+
+
+def with_limits(arc: Arc, link: Item, start: Node, end: Node) -> tuple[Arc, list[str]]:
+    """The station with those of its limits that can bind, and names for what is not exact.
+
+    `pressureInMin` and `pressureOutMax` hold between the inlet's and the outlet's loss. A
+    compressor makes up for both, so they only move those two bounds.
+    """
+    before, after = (_difference(link, f"pressureLoss{side}") or 0.0 for side in ("In", "Out"))
+    inlet, outlet = start.pressure_min, end.pressure_max
+    if (least := link.get("pressureInMin", xml.PRESSURE)) is not None:
+        inlet = max(inlet, least + before)
+    if (most := link.get("pressureOutMax", xml.PRESSURE)) is not None:
+        outlet = min(outlet, most - after)
+    ratio_min = ratio_max = None
+    inexact = []
+    if arc.kind == "regulator":
+        # A bound on the drop becomes the tightest bound on the ratio that it implies.
+        differential = _difference(link, "pressureDifferentialMin") or 0.0
+        if (drop := before + after + differential) > 0:
+            inlet = max(inlet, end.pressure_min + drop)
+            outlet = min(outlet, start.pressure_max - drop)
+            if outlet > 0 and inlet - drop < outlet - 1e-9:
+                ratio_max = outlet / (outlet + drop)
+                inexact += ["the least pressure differential"] * (differential > 0)
+                inexact += ["the inlet or outlet pressure loss"] * (before + after > 0)
+        if (largest := _difference(link, "pressureDifferentialMax")) is not None:
+            drop = before + after + largest
+            if start.pressure_max - drop > end.pressure_min:
+                lowest = max(inlet, end.pressure_min + drop)
+                ratio_min = min(1 - drop / lowest, ratio_max or 1.0) if lowest > drop else None
+                inexact.append("the largest pressure differential")
+    if outlet < 0:
+        raise InputError("its losses exceed its highest pressure. Check their unit.")
+    limited = replace(
+        arc,
+        inlet_min=inlet if inlet > start.pressure_min else None,
+        outlet_max=outlet if outlet < end.pressure_max else None,
+        ratio_min=ratio_min,
+        ratio_max=ratio_max,
+    )
+    return limited, inexact
+
+
+def _difference(link: Item, name: str) -> float | None:
+    return link.get(name, xml.PRESSURE_DIFFERENCE)

@@ -1,0 +1,88 @@
+"""What follows from a file's one nomination: who balances it, and which limits it overrules."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from gaschance.describe import Node
+from gaschance.errors import InputWarning, listing
+from gaschance.read.topology import Draft, parts
+
+
+def largest_supply(entries: Iterable[str], loads: Mapping[str, float]) -> str:
+    """The entry that supplies most, and the first of equals. One with no fixed flow goes first."""
+    return min(entries, key=lambda name: loads.get(name, float("-inf")))
+
+
+def with_balancing_entries(draft: Draft, entry: str | None) -> Draft:
+    """`draft` with an entry that balances it, and one that holds a pressure in each other part."""
+    entries = {node.id: node for node in draft.nodes if node.kind == "entry"}
+    if draft.loads is None or not entries:
+        return draft
+    holding = [name for name, node in entries.items() if node.setting is not None]
+    if entry is None and draft.entry is None and not holding and len(entries) > 1:
+        chosen = largest_supply(entries, draft.loads)
+        note = (
+            f"{chosen!r} is taken as the balancing entry, as none supplies more. "
+            "For another, give --entry ID (entry=... in Python)."
+        )
+        draft = replace(draft, entry=chosen, notes=(*draft.notes, note))
+    supplies = {entry or draft.entry, *holding} - {None} or set(entries)
+    held = [
+        largest_supply((name for name in entries if name in part), draft.loads or {})
+        for part in parts(draft.nodes, draft.arcs)
+        if part.isdisjoint(supplies) and not part.isdisjoint(entries)
+    ]
+    if not held:
+        return draft
+    nodes = [
+        replace(node, setting={"pressure": node.pressure_max}) if node.id in held else node
+        for node in draft.nodes
+    ]
+    return warned(
+        replace(draft, nodes=nodes),
+        f"The network falls into separate parts. To feed theirs, {listing(sorted(held))} hold "
+        "their highest pressures. For others, give --set ID=pressure:P (settings=... in Python).",
+    )
+
+
+def without_limits_on_given_flows(draft: Draft, entry: str | None, *, synthetic: bool) -> Draft:
+    """Drop the limits on flows that no capacity changes, and keep the exits' as `floors`.
+
+    A further entry's supply is given. To enforce its limits would count days that really occurred
+    as infeasible: 23 of GasLib-134's. A `synthetic` load may likewise fall below an exit's least
+    flow, at which it is often nominated.
+    """
+    entries = [node.id for node in draft.nodes if node.kind == "entry"]
+    holding = [node.id for node in draft.nodes if node.setting is not None]
+    supplies = {entry or draft.entry or next(iter(holding + entries), None), *holding}
+    further, floors = [], dict(draft.floors)
+
+    def freed(node: Node) -> Node:
+        is_further = node.kind == "entry" and node.id not in supplies
+        if not is_further and not (synthetic and node.kind == "exit"):
+            return node
+        if is_further and (node.flow_min, node.flow_max) != (None, None):
+            further.append(node.id)
+            floors.pop(node.id, None)
+            return replace(node, flow_min=None, flow_max=None)
+        if node.flow_min is None:
+            return node
+        floors[node.id] = node.flow_min
+        return replace(node, flow_min=None)
+
+    draft = replace(draft, nodes=[freed(node) for node in draft.nodes], floors=floors)
+    if not further:
+        return draft
+    return warned(
+        draft,
+        f"Not modelled: the flow limits of the further entries {listing(further)}, whose "
+        "supplies are taken as given.",
+    )
+
+
+def warned(draft: Draft, *sentences: str) -> Draft:
+    """`draft` with further notes, each of which is also a warning."""
+    for sentence in sentences:
+        warnings.warn(sentence, InputWarning, stacklevel=2)
+    return replace(draft, notes=(*draft.notes, *sentences))
