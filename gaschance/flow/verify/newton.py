@@ -1,0 +1,345 @@
+"""Newton's method on all squared pressures and flows of a mesh, for many load vectors at once.
+
+Each arc is linearised to `δq = push + by_tail · δP_tail - by_head · δP_head`, and the node balances
+then give `δP`. Their matrix has no positive entry off its diagonal and no negative column sum, so
+each pivot is a sum of positive terms (Grassmann, Taksar and Heyman). No digits cancel, however far
+apart the resistances are.
+
+Inner loops run across load vectors, the *lanes*, and so in vector registers. All compiled steps
+stand in this one file, because Numba's cache watches no other.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gaschance.describe.values import Booleans, Floats, Integers
+from gaschance.flow.verify.mesh import Elimination, Mesh
+from gaschance.machine import compiled, inlined, inner
+
+LEAK = 1e-11
+"""The share of all flow that each zone loses. It gives a level to one whose stations are shut."""
+
+_LEAST_SLOPE = 1e-12  # only in the derivative, so the solution obeys the true law
+_LEAST_SMOOTHING = 1e-10
+_RUNAWAY = 1e5
+
+# The rows of `lane`, which holds a few numbers for each lane.
+_FLOW, _LEVEL, _SMOOTHING, _ERROR, _BEFORE, _SHARE, _DAMPING, _MOVE, _SHIFT, _STATUS = range(10)
+_RUNNING, _SOLVED, _LOST = 0.0, 1.0, 2.0
+
+
+class Effort(NamedTuple):
+    """How to iterate. `flow` and `level` are least scales of the flows and squared pressures."""
+
+    flow: float
+    level: float
+    tolerance: float
+    iterations: int
+    smoothing: float  # of the stations' laws, at first
+    shrink: float  # the most that one step reduces the smoothing by
+    reach: float  # the longest step, relative to the scales
+
+
+@inlined
+def _add(target: Floats, source: Floats, factor: float, count: int) -> None:
+    for i in range(count):
+        target[i] += factor * source[i]
+
+
+@inlined
+def _add_product(target: Floats, left: Floats, right: Floats, count: int) -> None:
+    for i in range(count):
+        target[i] += left[i] * right[i]
+
+
+@inlined
+def _scale(target: Floats, factor: Floats, count: int) -> None:
+    for i in range(count):
+        target[i] *= factor[i]
+
+
+@inlined
+def _widen(largest: Floats, values: Floats, count: int) -> None:
+    for i in range(count):
+        largest[i] = max(largest[i], abs(values[i]))
+
+
+@inner
+def _pipes(mesh: Mesh, state: Floats, arcs: Floats, lane: Floats, count: int) -> None:
+    """The slope is the secant between the pipe's flow and the flow that its pressures ask for."""
+    nodes, floor, error = mesh.free + len(mesh.held), lane[_SHARE], lane[_ERROR]
+    for i in range(count):
+        floor[i], error[i] = _LEAST_SLOPE * lane[_LEVEL, i] / lane[_FLOW, i], 0.0
+    for e in range(len(mesh.resistance)):
+        tail, head, q = state[mesh.tail[e]], state[mesh.head[e]], state[nodes + e]
+        push, slope, r = arcs[0, e], arcs[1, e], mesh.resistance[e]
+        for i in range(count):
+            drop, friction = tail[i] - head[i], r * abs(q[i])
+            push[i] = drop - friction * q[i]
+            slope[i] = 1.0 / (friction + math.sqrt(r * abs(drop)) + floor[i])
+        for i in range(count):
+            error[i] = max(error[i], abs(push[i]))
+            push[i] *= slope[i]
+    for i in range(count):
+        error[i] /= lane[_LEVEL, i]
+
+
+@inner
+def _stations(
+    mesh: Mesh, level: float, state: Floats, arcs: Floats, lane: Floats, count: int
+) -> None:
+    """A station has `a = flow >= 0`, `b = P_head - law >= 0` and `a · b = 0`.
+
+    That is `a + b - sqrt(a² + b² + 2 μ²) = 0` (Fischer and Burmeister) as the smoothing μ vanishes.
+    """
+    nodes, pipes = mesh.free + len(mesh.held), len(mesh.resistance)
+    smoothing, scale, error = lane[_SMOOTHING], lane[_FLOW], lane[_ERROR]
+    for e in range(pipes, len(mesh.tail)):
+        target, least, most = mesh.laws[e - pipes]
+        tail, head, q = state[mesh.tail[e]], state[mesh.head[e]], state[nodes + e]
+        law, by_head, by_tail = arcs[0, e], arcs[1, e], arcs[2, e]
+        for i in range(count):
+            law[i], by_tail[i] = target + least * tail[i], least
+        if target > 0 and least > 0:
+            for i in range(count):
+                gap = least * tail[i] - target
+                root = math.sqrt(gap * gap + (level * smoothing[i]) ** 2)
+                law[i], by_tail[i] = target + (gap + root) / 2, least * (1 + gap / root) / 2
+        if target > 0 and most < np.inf:
+            for i in range(count):
+                gap = law[i] - most * tail[i]
+                root = math.sqrt(gap * gap + (level * smoothing[i]) ** 2)
+                law[i] -= (gap + root) / 2
+                by_tail[i] += (most - by_tail[i]) * (1 + gap / root) / 2
+        for i in range(count):
+            a, b, square = q[i] / scale[i], (head[i] - law[i]) / level, smoothing[i] ** 2
+            root = math.sqrt(a * a + b * b + 2 * square)
+            value = 2 * (a * b - square) / (a + b + root) if a + b > 0 else a + b - root
+            weight = scale[i] / max(1 - a / root, 1e-10)
+            law[i], by_head[i] = -value * weight, max(1 - b / root, 1e-15) * weight / level
+            error[i] = max(error[i], abs(value))
+        _scale(by_tail, by_head, count)
+
+
+@inner
+def _factorise(plan: Elimination, table: Floats, pivots: Floats, count: int) -> None:
+    links = len(plan.neighbour)
+    for k in range(len(plan.order)):
+        v = plan.order[k]
+        pivot, ground = pivots[v], table[2 * links + v]
+        for i in range(count):
+            pivot[i] = ground[i]
+        for s in range(plan.first[k], plan.first[k + 1]):
+            _add(pivot, table[s], 1.0, count)
+        for i in range(count):
+            pivot[i] = 1.0 / pivot[i]
+            ground[i] *= pivot[i]
+        for s in range(plan.first[k], plan.first[k + 1]):
+            _scale(table[s], pivot, count)
+        for f in range(plan.first_fill[k], plan.first_fill[k + 1]):
+            _add_product(
+                table[plan.fill[f, 0]], table[plan.fill[f, 1]], table[plan.fill[f, 2]], count
+            )
+
+
+@inner
+def _substitute(
+    plan: Elimination, table: Floats, pivots: Floats, side: Floats, transposed: bool, count: int
+) -> None:
+    """Overwrite the right-hand `side` with the solution."""
+    links = len(plan.neighbour)
+    forward, backward = (links, 0) if transposed else (0, links)
+    for k in range(len(plan.order)):
+        v = plan.order[k]
+        if transposed:
+            _scale(side[v], pivots[v], count)
+        for s in range(plan.first[k], plan.first[k + 1]):
+            _add_product(side[plan.neighbour[s]], table[forward + s], side[v], count)
+    for k in range(len(plan.order) - 1, -1, -1):
+        v = plan.order[k]
+        for s in range(plan.first[k], plan.first[k + 1]):
+            _add_product(side[v], table[backward + s], side[plan.neighbour[s]], count)
+        if not transposed:
+            _scale(side[v], pivots[v], count)
+
+
+@inner
+def _assemble(
+    mesh: Mesh,
+    plan: Elimination,
+    level: float,
+    state: Floats,
+    arcs: Floats,
+    table: Floats,
+    side: Floats,
+    lane: Floats,
+    count: int,
+) -> None:
+    """Add the arcs to the table of couplings, and their flows to the balances in `side`."""
+    nodes, pipes = mesh.free + len(mesh.held), len(mesh.resistance)
+    for s in range(len(table)):
+        for i in range(count):
+            table[s, i] = 0.0
+    for v in mesh.leaks:
+        ground = table[2 * len(plan.neighbour) + v]
+        _add(ground, lane[_FLOW], LEAK / level, count)
+        for i in range(count):
+            side[v, i] -= ground[i] * state[v, i]
+    for e in range(len(mesh.tail)):
+        _add(table[plan.slots[e, 0]], arcs[1 if e < pipes else 2, e], 1.0, count)
+        _add(table[plan.slots[e, 1]], arcs[1, e], 1.0, count)
+        tail, head, q, push = side[mesh.tail[e]], side[mesh.head[e]], state[nodes + e], arcs[0, e]
+        for i in range(count):
+            flow = q[i] + push[i]
+            tail[i] -= flow
+            head[i] += flow
+    for v in range(mesh.free, nodes):
+        for i in range(count):
+            side[v, i] = 0.0
+
+
+@inner
+def _advance(
+    mesh: Mesh,
+    effort: Effort,
+    iteration: int,
+    state: Floats,
+    arcs: Floats,
+    step: Floats,
+    lane: Floats,
+    count: int,
+) -> bool:
+    """Move each running lane along its `step` in the pressures. Return whether any still runs."""
+    nodes, pipes = mesh.free + len(mesh.held), len(mesh.resistance)
+    move, shift, share, level = lane[_MOVE], lane[_SHIFT], lane[_SHARE], lane[_LEVEL]
+    for i in range(count):
+        move[i] = shift[i] = 0.0
+    for v in range(mesh.free):
+        _widen(move, step[v], count)
+    for e in range(len(mesh.tail)):
+        change, by_head, by_tail = arcs[0, e], arcs[1, e], arcs[1 if e < pipes else 2, e]
+        tail, head = step[mesh.tail[e]], step[mesh.head[e]]
+        for i in range(count):
+            change[i] += by_tail[i] * tail[i] - by_head[i] * head[i]
+            shift[i] = max(shift[i], abs(change[i]))
+    running, has_stations = False, len(mesh.laws) > 0
+    for i in range(count):
+        share[i] = 0.0
+        if lane[_STATUS, i] != _RUNNING:
+            continue
+        error, smoothing = lane[_ERROR, i], lane[_SMOOTHING, i]
+        far, wide = move[i] / level[i], shift[i] / lane[_FLOW, i]
+        # Around a cycle without resistance, flows may drift on while no pressure does.
+        settled = wide <= (1e-5 if iteration < 20 else 1e-2)
+        if not far + wide < np.inf or (has_stations and level[i] > _RUNAWAY * effort.level):
+            lane[_STATUS, i] = _LOST
+            continue
+        share[i] = 1.0
+        if max(error, far, 10 * smoothing) <= effort.tolerance and settled:
+            lane[_STATUS, i] = _SOLVED
+            continue
+        running = True
+        if iteration > 8:  # a residual that stops falling is a cycle of steps
+            factor = 1.5 if error < lane[_BEFORE, i] or error < smoothing else 0.5
+            share[i] = lane[_DAMPING, i] = min(1.0, max(0.1, factor * lane[_DAMPING, i]))
+        if has_stations:
+            share[i] = min(share[i], effort.reach / max(far, wide, 1e-300))
+            aim = max(0.1 * max(error, min(far, 1.0)), effort.shrink * smoothing, _LEAST_SMOOTHING)
+            lane[_SMOOTHING, i] = min(smoothing, aim)
+        lane[_BEFORE, i] = error
+    for v in range(mesh.free):
+        _add_product(state[v], step[v], share, count)
+    for e in range(len(mesh.tail)):
+        _add_product(state[nodes + e], arcs[0, e], share, count)
+    return running
+
+
+@inner
+def _measure(mesh: Mesh, least: float, state: Floats, level: Floats, count: int) -> None:
+    """The scale of the squared pressures, or of the drops that the flows are about to cause."""
+    nodes = mesh.free + len(mesh.held)
+    for i in range(count):
+        level[i] = least
+    for v in range(mesh.free):
+        _widen(level, state[v], count)
+    for e in range(len(mesh.resistance) if len(mesh.laws) == 0 else 0):
+        q, r = state[nodes + e], mesh.resistance[e]
+        for i in range(count):
+            level[i] = max(level[i], r * q[i] * q[i])
+
+
+@inner
+def _seed(mesh: Mesh, column: int, sign: float, arcs: Floats, side: Floats, i: int) -> None:
+    """Add the derivative of one column of the state in the squared pressures."""
+    e = column - mesh.free - len(mesh.held)
+    if e < 0:
+        side[column, i] += sign
+    elif e < len(mesh.tail):
+        side[mesh.tail[e], i] += sign * arcs[1 if e < len(mesh.resistance) else 2, e, i]
+        side[mesh.head[e], i] -= sign * arcs[1, e, i]
+
+
+@compiled
+def iterate(
+    mesh: Mesh,
+    plan: Elimination,
+    effort: Effort,
+    loads: Floats,
+    starts: Floats,
+    pairs: Integers,
+    states: Floats,
+    slopes: Floats,
+    solved: Booleans,
+) -> None:
+    """Fill `states` and `solved` for the rows of `loads`, from one row of `starts` or one each.
+
+    With `pairs` of columns, `slopes` gets the derivative of their difference in the loads.
+    """
+    free, nodes, width = mesh.free, mesh.free + len(mesh.held), states.shape[1]
+    lanes = min(len(loads), 64 if nodes < 400 else 32)
+    state, arcs = np.empty((width, lanes)), np.empty((3, len(mesh.tail), lanes))
+    table = np.empty((2 * len(plan.neighbour) + free + 1, lanes))
+    taken, pivots = np.empty((free, lanes)), np.empty((free, lanes))
+    side, lane = np.empty((nodes, lanes)), np.empty((10, lanes))
+    for first in range(0, len(loads), lanes):
+        count = min(lanes, len(loads) - first)
+        for i in range(count):
+            lane[_FLOW, i], lane[_STATUS, i], lane[_DAMPING, i] = 0.0, _RUNNING, 1.0
+            lane[_SMOOTHING, i] = effort.smoothing if len(mesh.laws) else 0.0
+        for v in range(free):
+            for i in range(count):
+                taken[v, i] = loads[first + i, v]
+                lane[_FLOW, i] += abs(taken[v, i])
+        for i in range(count):
+            lane[_FLOW, i] = max(lane[_FLOW, i], effort.flow)
+        for column in range(width):
+            for i in range(count):
+                state[column, i] = starts[first + i if len(starts) > 1 else 0, column]
+        for iteration in range(effort.iterations):
+            _measure(mesh, effort.level, state, lane[_LEVEL], count)
+            _pipes(mesh, state, arcs, lane, count)
+            _stations(mesh, effort.level, state, arcs, lane, count)
+            for v in range(free):
+                for i in range(count):
+                    side[v, i] = -taken[v, i]
+            _assemble(mesh, plan, effort.level, state, arcs, table, side, lane, count)
+            _factorise(plan, table, pivots, count)
+            _substitute(plan, table, pivots, side, np.bool_(False), count)
+            if not _advance(mesh, effort, iteration, state, arcs, side, lane, count):
+                break
+        for i in range(count):
+            solved[first + i] = lane[_STATUS, i] == _SOLVED
+            for column in range(width):
+                states[first + i, column] = state[column, i]
+        if len(pairs):
+            for i in range(count):
+                for v in range(nodes):
+                    side[v, i] = 0.0
+                _seed(mesh, pairs[first + i, 0], -1.0, arcs, side, i)
+                _seed(mesh, pairs[first + i, 1], 1.0, arcs, side, i)
+            _substitute(plan, table, pivots, side, np.bool_(True), count)
+            for i in range(count):
+                for v in range(free):
+                    slopes[first + i, v] = side[v, i]

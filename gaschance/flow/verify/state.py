@@ -1,0 +1,126 @@
+"""The flows and pressures of one load vector, whatever the pressure bounds say."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaschance.describe import Network, values
+from gaschance.describe.setting import Setting
+from gaschance.describe.values import Floats
+from gaschance.errors import InputError
+from gaschance.flow.verify.block_tree import BlockTree, block_tree
+from gaschance.flow.verify.layout import Layout, check_loaded
+from gaschance.flow.verify.sweeps import NONE, ROUNDING
+from gaschance.flow.verify.zones import Zones, zones_of
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    """`flow` by arc id, and under fixed control `pressure` in bar by node id.
+
+    Nodes that are cut off have no pressure, and it is NaN where the drops would take it below zero.
+    """
+
+    pressure: dict[str, float]
+    flow: dict[str, float]
+
+
+def steady_state(network: Network, loads: Mapping[str, float]) -> SteadyState:
+    """The state in which `network` carries `loads`, by node id. Arcs out of use have the flow 0.
+
+    While settings are open there are flows but no pressures: open stations count as bypassed, and
+    an open balancing entry as holding the highest pressure that its bounds and the others suggest.
+    """
+    idle = dict.fromkeys(network.arc, 0.0)
+    if not network.is_fixed:
+        tree = block_tree(network)
+        flow = _behind(network, tree, loads)
+        meshed = _block_state(tree, flow)[tree.hydraulics.mesh.nodes : -1].tolist()
+        flows = dict(zip((arc.id for arc in tree.arcs), meshed, strict=True))
+        return SteadyState({}, idle | flows | tree.hung_flows(flow))
+    zones = zones_of(
+        network.with_settings(_stand_ins(network)) if network.open_settings else network
+    )
+    flow, mesh = _behind(network, zones, loads), zones.mesh
+    (state,), (solved,) = zones.solve(flow[None, : mesh.free])
+    if not solved:
+        raise InputError(
+            "these loads have no steady state at these settings: one-way stations cut off a load "
+            "or a supply, or a station is shorted by an arc without resistance. Check each "
+            "station's direction and setting, and bypass or close those not in use."
+        )
+    meshed = state[mesh.nodes : -1].copy()
+    meshed[np.abs(meshed) < 1e-9 * np.abs(flow).max()] = 0.0  # what the solver's zones leak
+    flows = dict(zip((arc.id for arc in zones.arcs), meshed.tolist(), strict=True))
+    pressures = {} if network.open_settings else _pressures(zones, state, flow)
+    return SteadyState(pressures, idle | flows | zones.hung_flows(flow))
+
+
+def ideal_ranges(network: Network, loads: Mapping[str, float]) -> dict[str, tuple[float, float]]:
+    """Under ideal control, the least and greatest pressure at each node that all bounds allow.
+
+    If the loads cannot be carried, the least exceeds the greatest somewhere.
+    """
+    tree = block_tree(network)
+    table, flow = tree.table, _behind(network, tree, loads)
+    drop = table["resistance"] * flow * np.abs(flow)
+    drop[tree.members] = -_block_state(tree, flow)[: len(tree.members)]
+    least, most = (np.where(table["is_station"], table[side], 1.0) for side in ("least", "most"))
+    forward = np.where(table["is_reversed"], -flow, flow)
+    level = (table["level"] > 0) & (forward < -ROUNDING * np.abs(flow).max())
+    least[level] = most[level] = table["level"][level]
+    low, high = table["low"].tolist(), table["high"].tolist()
+    links = list(zip(range(len(low)), tree.parent.tolist(), drop, least, most, strict=True))[1:]
+    for v, p, fall, smallest, largest in reversed(links):
+        low[p] = max(low[p], smallest * low[v] + fall)
+        high[p] = min(high[p], largest * high[v] + fall if largest < math.inf else math.inf)
+    for v, p, fall, smallest, largest in links:
+        low[v] = max(low[v], (low[p] - fall) / largest)
+        high[v] = min(high[v], (high[p] - fall) / smallest if smallest else math.inf)
+    ranges = np.sqrt(np.maximum([low, high], 0.0) / tree.lift).T.tolist()
+    return {name: (a, b) for name, (a, b) in zip(tree.nodes, ranges, strict=True)}
+
+
+def _behind(network: Network, layout: Layout, loads: Mapping[str, float]) -> Floats:
+    numbers = {name: values.number(load, f"the load at {name!r}") for name, load in loads.items()}
+    given = {name: load for name, load in numbers.items() if load or name not in network.node}
+    check_loaded(network, given)
+    return layout.behind(layout.positions(given), np.array(list(given.values())))
+
+
+def _block_state(tree: BlockTree, flow: Floats) -> Floats:
+    (state,), (solved,), _ = tree.hydraulics.solve(flow[None, tree.members])
+    if not solved:
+        raise InputError(
+            "the flows on the cycles did not converge. Check the units of the loads and the "
+            "resistances."
+        )
+    return state
+
+
+def _stand_ins(network: Network) -> dict[str, Setting]:
+    entry = network.node[network.balancing_entry]
+    stations = [arc for arc in network.operated.arcs if arc.is_station and arc.setting is None]
+    settings: dict[str, Setting] = {arc.id: "bypass" for arc in stations}
+    if entry.setting is None:
+        others = [network.node[name].held_pressure or 0.0 for name in network.supplies[1:]]
+        wanted = max(others, default=entry.pressure_max)
+        settings[entry.id] = {"pressure": min(max(wanted, entry.pressure_min), entry.pressure_max)}
+    return settings
+
+
+def _pressures(zones: Zones, state: Floats, flow: Floats) -> dict[str, float]:
+    drops = (zones.table["resistance"] * flow * np.abs(flow)).tolist()
+    squares: list[float] = []
+    for v, parent in enumerate(zones.parent.tolist()):
+        squares.append(state[v] if parent == NONE else squares[parent] - drops[v])
+    found = np.array(squares) / zones.lift
+    pressures = np.sqrt(np.where(found >= 0, found, np.nan)).tolist()
+    # A zone that no station feeds has leaked all its pressure.
+    largest = np.zeros(len(zones.is_supplied))
+    np.maximum.at(largest, zones.zone, np.abs(squares))
+    reached = largest[zones.zone] > 1e-7 * zones.hydraulics.level
+    by_id = {name: p for name, p, kept in zip(zones.nodes, pressures, reached, strict=True) if kept}
+    return {name: by_id[name] for name in zones.network.node if name in by_id}

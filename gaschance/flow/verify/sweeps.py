@@ -1,0 +1,188 @@
+"""The parts of a network that need no iteration: sums up a forest, and pressures along it.
+
+Each position has a `ROW`, and follows its parent. A position with a `column` is a node of the mesh,
+whose pressure stands in that column of a state. Any other hangs on its parent by one arc, whose
+flow counts away from the parent.
+
+A constraint has two *items*: the one whose maximum it involves, and the one whose minimum. An item
+is a node's pressure, an arc's flow or an entry's supply, and either may be `NONE`.
+"""
+
+import numpy as np
+
+from gaschance.describe.values import Booleans, Floats, Integers
+from gaschance.machine import compiled, inlined
+
+NONE = -1
+ITEM_BITS = 24
+NO_STEADY_STATE = 1 << 2 * ITEM_BITS
+ROUNDING = 1e-12
+"""A relative violation this small is rounding: a load exactly at its limit is feasible."""
+ITERATION = 1e-9
+"""The same, for numbers that come from Newton's method."""
+
+ROW = np.dtype(
+    [
+        ("parent", np.int64),
+        ("column", np.int64),
+        ("group", np.int64),  # the meshed block, or under fixed control the zone
+        ("item", np.int64),  # of the flow
+        ("resistance", float),
+        ("low", float),  # bounds on the squared pressure
+        ("high", float),
+        ("flow_min", float),
+        ("flow_max", float),
+        ("least", float),  # limits on the parent's squared pressure over this one's
+        ("most", float),
+        ("level", float),  # that ratio for equal pressures, in a regulator that may flow backwards
+        ("is_reversed", np.bool_),  # whether the arc is written towards the parent
+        ("is_limited", np.bool_),
+        ("is_station", np.bool_),
+    ],
+    align=True,
+)
+
+
+def code_of(upper: Integers | int, lower: Integers | int) -> Integers | int:
+    """The positive code of a constraint."""
+    return (upper + 1) << ITEM_BITS | (lower + 1)
+
+
+def items_of(code: int) -> tuple[int, int]:
+    """The inverse of `code_of`."""
+    return (code >> ITEM_BITS) - 1, (code & ((1 << ITEM_BITS) - 1)) - 1
+
+
+_code = inlined(code_of)
+
+
+@compiled
+def gather(parent: Integers, positions: Integers, loads: Floats) -> Floats:
+    """For each row of `loads` at `positions`, the load at and behind every position."""
+    sums = np.zeros((len(loads), len(parent)))
+    for row in range(len(loads)):
+        flow = sums[row]
+        for column in range(len(positions)):
+            flow[positions[column]] += loads[row, column]
+        for v in range(len(parent) - 1, 0, -1):
+            if parent[v] != NONE:
+                flow[parent[v]] += flow[v]
+    return sums
+
+
+@inlined
+def _limit(row: np.ndarray, least: float, most: float, scale: float) -> tuple[float, int]:
+    """The relative excess of a flow between `least` and `most` over its limits, and the code."""
+    under, over = row.flow_min - least, most - row.flow_max  # type: ignore[attr-defined]
+    if (over > under) != row.is_reversed:  # type: ignore[attr-defined]
+        return max(under, over) / scale, _code(row.item, NONE)  # type: ignore[attr-defined, return-value]
+    return max(under, over) / scale, _code(NONE, row.item)  # type: ignore[attr-defined, return-value]
+
+
+@compiled
+def ascend(
+    table: np.ndarray,
+    flows: Floats,
+    extra: Floats,
+    scales: Floats,
+    idle: Floats,
+    busy: Floats,
+    codes: Integers,
+    excess: Floats,
+    doubts: Booleans,
+    bounds: Floats,
+    owners: Integers,
+) -> None:
+    """Ideal control: carry the tightest bounds to the entry, and compare where branches meet.
+
+    An upper bound is tightest with no nomination behind it, in the state `idle`, and a lower bound
+    with all of it, in `busy`. That is exact but for two nodes of the same block, where it is only
+    safe. Such a block goes into `doubts`, with the `bounds` that reached it and their `owners`.
+    """
+    size = len(table)
+    low, high = np.empty(size), np.empty(size)
+    lowest, highest = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int64)
+    for s in range(len(flows)):
+        flow, worst, code = flows[s], ROUNDING, 0
+        for v in range(size):
+            low[v], high[v], lowest[v], highest[v] = table[v].low, table[v].high, v, v
+        group, floor, ceiling, floor_owner, ceiling_owner = NONE, 0.0, 0.0, 0, 0
+        inner_floor, inner_ceiling = 0.0, 0.0
+        for v in range(size - 1, -1, -1):
+            row = table[v]
+            p, least, most = row.parent, flow[v], flow[v] + extra[v]
+            if row.is_limited:
+                amount, name = _limit(row, least, most, scales[s])
+                if amount > worst:
+                    worst, code = amount, name
+            if p == NONE:
+                break
+            if row.column == NONE or row.group != group:
+                # The nodes of a block meet what their root had before the first of them.
+                group, inner_floor, inner_ceiling = row.group, -np.inf, np.inf
+                floor, ceiling, floor_owner, ceiling_owner = low[p], high[p], lowest[p], highest[p]
+            if row.column != NONE:
+                below, above = low[v] - busy[s, row.column], high[v] - idle[s, row.column]
+                if below > inner_ceiling or inner_floor > above:
+                    doubts[s, group] = True
+                inner_floor, inner_ceiling = max(inner_floor, below), min(inner_ceiling, above)
+                bounds[0, s, row.column], owners[0, s, row.column] = high[v], highest[v]
+                bounds[1, s, row.column], owners[1, s, row.column] = low[v], lowest[v]
+            elif row.is_station:
+                smallest, largest = row.least, row.most
+                if row.level > 0 and row.is_reversed and most > ROUNDING * scales[s]:
+                    smallest = row.level
+                if row.level > 0 and not row.is_reversed and least < -ROUNDING * scales[s]:
+                    largest = row.level
+                below = smallest * low[v] if smallest > 0 else -np.inf
+                above = largest * high[v] if largest < np.inf else np.inf
+            else:
+                below = low[v] + row.resistance * most * abs(most)
+                above = high[v] + row.resistance * least * abs(least)
+            unit = table[p].high + 1.0
+            if below - ceiling > worst * unit:
+                worst, code = (below - ceiling) / unit, _code(ceiling_owner, lowest[v])
+            if floor - above > worst * unit:
+                worst, code = (floor - above) / unit, _code(highest[v], floor_owner)
+            lowest[p] = lowest[v] if below > low[p] else lowest[p]
+            highest[p] = highest[v] if above < high[p] else highest[p]
+            low[p], high[p] = max(low[p], below), min(high[p], above)
+        codes[s], excess[s] = code, worst
+
+
+@compiled
+def descend(
+    table: np.ndarray,
+    flows: Floats,
+    extra: Floats,
+    scales: Floats,
+    states: Floats,
+    checked: Booleans,
+    sign: float,
+    codes: Integers,
+    excess: Floats,
+) -> None:
+    """Fixed control: test one nomination, against the upper bounds if `sign` is 1, else the lower.
+
+    `checked` has a column for each zone. `codes` and `excess` keep the worst so far.
+    """
+    squares = np.empty(len(table))
+    for s in range(len(flows)):
+        worst, code = excess[s], codes[s]
+        for v in range(len(table)):
+            row = table[v]
+            if row.column != NONE:
+                square = states[s, row.column]
+            else:
+                q = flows[s, v] + extra[v]
+                square = squares[row.parent] - row.resistance * q * abs(q)
+                if row.is_limited:
+                    amount, name = _limit(row, q, q, scales[s])
+                    if amount > worst:
+                        worst, code = amount, name
+            squares[v] = square
+            bound = row.high if sign > 0 else row.low
+            if sign * (square - bound) > worst * (bound + 1.0) and checked[s, row.group]:
+                worst = sign * (square - bound) / (bound + 1.0)
+                code = _code(v, NONE) if sign > 0 else _code(NONE, v)
+        codes[s], excess[s] = code, worst
