@@ -3,12 +3,16 @@
 import io
 import json
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import count
 from typing import Any
 
 import gaschance as gc
 from gaschance.display import amount, printable
+
+SHORT, LEADING = 30, 10  # rows
 
 
 def tolerate_any_text() -> None:
@@ -40,6 +44,20 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: int 
         print(f"  {text}".rstrip())
 
 
+def print_leading(
+    header: Sequence[str],
+    rows: Sequence[Sequence[str]],
+    where: str,
+    left: int = 1,
+    most: int = SHORT,
+) -> None:
+    """A short table whole, or the first rows of a longer one and `where` all are."""
+    shown = len(rows) if len(rows) <= most else LEADING
+    print_table(header, rows[:shown], left)
+    if shown < len(rows):
+        print(f"  and {len(rows) - shown:,} more: {where}")
+
+
 def print_frame(table: Any, as_json: bool, columns: list[str], left: int) -> None:
     """A DataFrame as JSON, or its `columns` as a table."""
     records = json.loads(table.to_json(orient="records", double_precision=15))
@@ -60,16 +78,37 @@ def print_frame(table: Any, as_json: bool, columns: list[str], left: int) -> Non
 
 
 @contextmanager
-def iteration_progress() -> Iterator[Callable[["gc.Step"], None]]:
+def iteration_progress(limit: float | None = None) -> Iterator[Callable[["gc.Step"], None]]:
     """A line that follows a solve, if that takes long and standard error is a terminal."""
-    with _bar(desc="solving", unit=" iterations") as bar:
+    steps = count(1)
+    with busy("solving", limit) as bar:
 
         def advance(step: "gc.Step") -> None:
-            text = f"objective {step.objective:.6g}, probability {step.probability:.4f}"
-            bar.set_postfix_str(text, refresh=False)
-            bar.update()
+            figures = f"objective {amount(step.objective)}, probability {step.probability:.6g}"
+            bar.set_postfix_str(f"iteration {next(steps)}, {figures}", refresh=False)
 
         yield advance
+
+
+@contextmanager
+def busy(doing: str, limit: float | None = None) -> Iterator[Any]:
+    """Likewise, a clock. It runs on while samples are drawn and checked, which report nothing."""
+    allowed = f" of {limit:g}" if limit else ""
+    layout = f"{doing}: {{elapsed_s:.0f}}{allowed} s{{postfix}}"
+    with _bar(bar_format=layout, miniters=0) as bar:
+        done = threading.Event()
+
+        def tick() -> None:
+            while not bar.disable and not done.wait(0.25):
+                bar.update(0)
+
+        clock = threading.Thread(target=tick, daemon=True)
+        clock.start()
+        try:
+            yield bar
+        finally:
+            done.set()
+            clock.join()
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """One self-contained page that a planner can mail."""
 
 import base64
+import math
 import os
 import platform
 from importlib import metadata, resources
@@ -8,7 +9,10 @@ from typing import Any
 
 from gaschance.atomic import check_writable, write_atomically
 from gaschance.display import after_number, amount
+from gaschance.errors import InputError
 from gaschance.optimise.result import Result
+from gaschance.optimise.sales import sales
+from gaschance.show import digest
 from gaschance.show.canvas import new_figure, rendered
 from gaschance.show.network import plot_network
 from gaschance.show.pressure import plot_pressure
@@ -26,30 +30,59 @@ def save_report(result: Result, path: str | os.PathLike[str], *, command: str = 
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["amount"] = amount
-    case, sold = result.case, result.capacity
+    environment.filters |= {"amount": amount, "names": digest.names, "grouped": "{:,}".format}
+    case, sold = result.case, sales(result.case, result.capacity)
     typical = dict(zip(case.demand.nodes, case.demand.typical, strict=True))
-    at_risk = (item.lower_node for item in result.bottlenecks if item.share >= 0.05)
-    worst = next((n for n in at_risk if n not in (None, case.network.balancing_entry)), None)
+    limits = digest.worst_bottlenecks(result, 8)
     arguments = "".join(f", {name}={value!r}" for name, value in result.settings.items())
     page = environment.from_string(source).render(
         result=result,
         case=case,
         times_unit=after_number(case.flow_unit),
         optimal=result.status == "optimal",
-        selling=sorted((name for name in sold if sold[name] > 0), key=lambda name: -sold[name]),
+        usable=digest.has_allocation(result),
+        stop=digest.STOPS.get(result.status),
+        digits=max(2, math.ceil(-math.log10(1 - result.level) - 1e-6)),
+        step=digest.risk_step(result.level),
+        sold=sold,
+        unsold=[name for name in case.exits if name not in sold],
+        limits=[(item, digest.nomination_text(item.nomination, sold)) for item in limits],
+        nominations=bool(sold) and any(item.nomination for item in limits),
+        settings=digest.setting_rows(case, getattr(result, "chosen_settings", {})),
         typical=typical,
         typical_total=sum(typical.get(name, 0.0) for name in case.exits),
         weighted=bool((case.weights != 1).any()),
         capped=any(case.network.node[name].capacity_max is not None for name in case.exits),
-        stations=sum(arc.kind != "pipe" for arc in case.network.arcs),
+        stations=sum(arc.kind != "pipe" for arc in case.network.operated.arcs),
         network=_picture(5.4, plot_network, result),
-        pressure=_picture(3.8, plot_pressure, case, sold, to=worst),
+        pressure=_pressure_picture(result),
         command=command,
         call=f"gaschance.maximize_capacity(case, {result.level!r}{arguments})",
         versions=_versions(),
     )
     write_atomically(path, page)
+
+
+def _pressure_picture(result: Result) -> str | None:
+    """Along the way to the worst bottleneck. None where a failed solve leaves no pressures."""
+    case, network = result.case, result.case.network
+    tight = (item for item in result.bottlenecks[:4] if item.kind == "pressure")
+    places = ((item.lower_node or item.upper_node, item.nomination) for item in tight)
+    to, worst = next((each for each in places if each[0] not in network.supplies), (None, None))
+    # On a tree or under fixed control, no nomination leaves less pressure than the full one.
+    differs = (
+        network.cycles
+        and not network.is_fixed
+        and worst
+        and len(worst) < len(sales(case, result.capacity))
+    )
+    try:
+        nomination = worst if differs else None
+        return _picture(3.8, plot_pressure, case, result.capacity, to=to, nomination=nomination)
+    except InputError:
+        if digest.has_allocation(result):
+            raise
+        return None
 
 
 def _picture(height: float, plot: Any, *arguments: Any, **options: Any) -> str:

@@ -2,10 +2,12 @@
 
 import argparse
 import math
+from typing import Any
 
 import gaschance as gc
 from gaschance import display
 from gaschance.cli import reading, terminal
+from gaschance.errors import InputError, located
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -17,35 +19,38 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     (case,) = reading.read_cases(options)
-    x, pairs, convex = (
-        reading.read_capacity(options, case),
-        gc.nonredundant_pairs(case),
-        gc.is_convex(case),
-    )
-    theorem = gc.check_differentiability(case, x)
-    posterior = gc.posterior_check(case, x, samples=options.samples, seed=options.seed)
+    x = reading.read_capacity(options, case)
+    with located(options.cases[0]), terminal.busy("checking"):
+        posterior = gc.posterior_check(case, x, samples=options.samples, seed=options.seed)
+        try:
+            pairs, theorem = gc.nonredundant_pairs(case), gc.check_differentiability(case, x)
+            convex, objection = gc.is_convex(case), None
+        except InputError as error:  # the theory is for trees, but the posterior check is not
+            pairs, convex, objection = (), False, str(error)
     if options.json:
-        terminal.print_json(
-            {
-                "pairs": [pair._asdict() for pair in pairs],
-                "convex": convex,
-                "theorem_2": [
-                    item._asdict() | {"holds": item.holds} for item in theorem.assumptions
-                ],
-                "posterior": {
-                    "probability": posterior.probability,
-                    "standard_error": posterior.standard_error,
-                    "factors": [f if f < math.inf else None for f in posterior.factors.tolist()],
-                },
-            }
-        )
+        factors = [f if f < math.inf else None for f in posterior.factors.tolist()]
+        document: dict[str, Any] = {"pairs": None, "convex": convex, "theorem_2": None}
+        if objection:
+            document["note"] = objection
+        else:
+            document["pairs"] = [pair._asdict() for pair in pairs]
+            document["theorem_2"] = [a._asdict() | {"holds": a.holds} for a in theorem.assumptions]
+        estimate = {
+            "probability": posterior.probability,
+            "standard_error": posterior.standard_error,
+        }
+        terminal.print_json(document | {"posterior": estimate | {"factors": factors}})
         return 0
-    size = len(case.network.nodes)
+    if objection:
+        rows = [("posterior", str(posterior)), ("theory", objection)]
+        print(case, display.as_text("Checks", rows), sep="\n")
+        return 0
+    size = len(case.network.operated.nodes)
     rows = [
         ("pairs", f"{len(pairs):,} of {size * (size - 1):,} are not redundant"),
         ("convex", "yes: every local optimum is global" if convex else "not proven"),
         ("posterior", str(posterior)),
     ]
     print(case, display.as_text("Checks", rows), theorem, sep="\n")
-    terminal.print_table(("maximum at", "against minimum at"), pairs, left=2)
+    terminal.print_leading(("maximum at", "against minimum at"), pairs, "--json lists all", left=2)
     return 0

@@ -25,7 +25,7 @@ def run(options: argparse.Namespace) -> int:
     (case,) = reading.read_cases(options)
     x, sampling = reading.read_capacity(options, case), flags.settings(options)
     tolerance = tolerance_for(0.5, sampling.pop("tolerance", None))
-    with located(options.cases[0]):
+    with located(options.cases[0]), terminal.busy("estimating"):
         function = gc.ProbabilityFunction(case, around=x, smoothing=0.0, **sampling)
         for _ in range(3 if options.samples is None or options.tolerance else 0):
             function = sharpened(function, x, tolerance, aim=False)
@@ -53,12 +53,12 @@ def run(options: argparse.Namespace) -> int:
         return 0
     total = f"{amount(x.sum())} {display.after_number(unit)}"
     print(display.as_text(f"{case.name} with {total} of extra capacity", rows))
-    columns = zip(case.exits, x, slopes, errors, strict=True)
-    terminal.print_table(
-        ("exit", f"capacity [{unit}]", f"gradient [per {unit}]", "±"),
-        [
-            (name, amount(sold), f"{slope:.3e}", f"{error:.1e}")
-            for name, sold, slope, error in columns
-        ],
-    )
+    lines = [
+        (name, amount(sold), f"{slope:.3e}", f"{error:.1e}")
+        for name, sold, slope, error in zip(case.exits, x, slopes, errors, strict=True)
+    ]
+    if len(lines) > terminal.SHORT:  # the largest capacities first, and then the steepest slopes
+        lines = [lines[i] for i in sorted(range(len(x)), key=lambda i: (-x[i], -abs(slopes[i])))]
+    header = ("exit", f"capacity [{unit}]", f"gradient [per {unit}]", "±")
+    terminal.print_leading(header, lines, "--json lists all")
     return 0

@@ -24,35 +24,67 @@ def run(options: argparse.Namespace) -> int:
     values.probability_level(options.level, "--level")
     reading.check_outputs(options, options.report, options.csv)
     (case,) = reading.read_cases(options)
-    with located(options.cases[0]), terminal.iteration_progress() as progress:
-        result = gc.maximize_capacity(
-            case, options.level, progress=progress, **flags.settings(options)
-        )
-    optimal = result.status == "optimal"
+    try:
+        with located(options.cases[0]), terminal.iteration_progress(options.time_limit) as progress:
+            settings = flags.settings(options)
+            result = gc.maximize_capacity(case, options.level, progress=progress, **settings)
+    except KeyboardInterrupt as stop:
+        if getattr(stop, "result", None) is None:
+            raise
+        _deliver(stop.result, options)  # type: ignore[attr-defined]
+        return 130
+    _deliver(result, options)
+    return {"optimal": 0, "interrupted": 130}.get(result.status, 1)
+
+
+def _deliver(result: "gc.Result", options: argparse.Namespace) -> None:
+    from gaschance.show.digest import has_allocation
+
     try:  # neither a closed pipe nor a full disk may cost the other output
-        if options.report:
-            gc.save_report(
-                result, options.report, command=shlex.join(["gaschance", *options.words])
-            )
-        if options.csv and optimal:
+        if options.csv and has_allocation(result):
             gc.save_allocation(result, options.csv)
         elif options.csv:
             terminal.note(f"{options.csv} is not written: there is no allocation to sell.")
+        if options.report:
+            command = shlex.join(["gaschance", *options.words])
+            gc.save_report(result, options.report, command=command)
     finally:
         if options.json:
             terminal.print_json(result.to_dict())
         else:
-            _print_result(result)
-    return 0 if optimal else 1
+            _print_result(result, options.csv)
 
 
-def _print_result(result: "gc.Result") -> None:
+def _print_result(result: "gc.Result", csv: str | None) -> None:
+    from gaschance.optimise.sales import sales
+    from gaschance.show import digest
+
     title, rows = result.summary()
-    print(display.as_text(title, [row for row in rows if row[0] != "warning"]))  # shown already
-    if result.status == "optimal":
-        sold = sorted(result.capacity.items(), key=lambda item: -item[1])
-        header = ("exit", f"extra capacity [{result.case.flow_unit}]")
-        terminal.print_table(header, [(name, amount(value)) for name, value in sold if value > 0])
-    if limits := [item for item in result.bottlenecks[:5] if item.share >= 0.005]:
-        shares = [(item.description, f"{item.share:.0%}") for item in limits]
-        terminal.print_table(("what fails", "share"), shares)
+    rows = [row for row in rows if row[0] != "warning"]  # shown already
+    print(display.as_text(title, rows))
+    case, usable = result.case, digest.has_allocation(result)
+    sold = sales(case, result.capacity)
+    if usable and result.status != "optimal":
+        stop = digest.STOPS[result.status]
+        print(f"\nStopped by {stop}. This allocation meets the level, but is not optimal.")
+    if usable and sold:
+        rest = amount(sum(list(sold.values())[terminal.LEADING :]))
+        where = f"{display.printable(csv)} lists all" if csv else "--csv FILE lists all"
+        terminal.print_leading(
+            ("exit", f"extra capacity [{case.flow_unit}]"),
+            [(name, amount(value)) for name, value in sold.items()],
+            f"{rest} {display.printable(display.after_number(case.flow_unit))} together; {where}",
+            most=15,
+        )
+    if limits := digest.worst_bottlenecks(result, 5):
+        lines = [["what fails", "who nominates then", "share"]]
+        for item in limits:
+            share = f"{item.share:.{0 if item.share >= 0.01 else 1}%}"
+            lines.append([item.description, digest.nomination_text(item.nomination, sold), share])
+        if not (sold and any(item.nomination for item in limits)):
+            lines = [line[::2] for line in lines]
+        terminal.print_table(lines[0], lines[1:], left=len(lines[0]) - 1)
+    if usable and (chosen := getattr(result, "chosen_settings", {})):
+        settings = [row[:3] for row in digest.setting_rows(case, chosen) if row[3] == "chosen"]
+        where = "--json and --report list all"
+        terminal.print_leading(("set", "kind", "to"), settings, where, left=3, most=60)

@@ -1,0 +1,69 @@
+"""What the terminal and the report say about a result, so that both say the same."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from gaschance.describe import Case
+from gaschance.describe.setting import Setting
+from gaschance.flow.bottleneck import Bottleneck
+from gaschance.optimise.result import Result
+
+STOPS = {"time_limit": "the time limit", "interrupted": "Ctrl-C"}
+
+
+def has_allocation(result: Result) -> bool:
+    """Whether the capacities passed the check: optimal, or the best of a stopped solve."""
+    return result.status == "optimal" or (
+        result.status in STOPS and getattr(result, "meets_level", False)
+    )
+
+
+def worst_bottlenecks(result: Result, most: int) -> list[Bottleneck]:
+    """At most so many, without those that are rare beside the worst."""
+    found = result.bottlenecks[:most]
+    return [item for item in found if item.share >= min(0.005, found[0].share / 10)]
+
+
+def nomination_text(nomination: Mapping[str, float], sold: Mapping[str, float]) -> str:
+    """Who nominates, of the exits with a sale: such as "all but x3, x7"."""
+    using = [name for name in sold if nomination.get(name, 0) > 0]
+    idle = [name for name in sold if not nomination.get(name, 0) > 0]
+    partly = any(nomination[name] < 0.999 * sold[name] for name in using)
+    if not using:
+        return "nobody"
+    text = (
+        "all" if not idle else names(using) if len(using) <= len(idle) else "all but " + names(idle)
+    )
+    return text + (", some in part" if partly else "")
+
+
+def names(ids: Sequence[str], most: int = 3) -> str:
+    """The first few, and a count of the rest."""
+    if len(ids) <= most + 1:
+        return ", ".join(ids)
+    return f"{', '.join(ids[:most])} and {len(ids) - most:,} more"
+
+
+def setting_rows(case: Case, chosen: Mapping[str, Setting]) -> list[tuple[str, str, str, str]]:
+    """The id, kind, setting and origin of all that have a setting. The `chosen` come first."""
+    elements = [(item.id, item.kind, item.setting) for item in case.network.nodes]
+    elements += [(item.id, item.kind, item.setting) for item in case.network.arcs]
+    rows = [
+        (name, kind, setting_text(setting), "chosen" if chosen.get(name) == setting else "given")
+        for name, kind, setting in elements
+        if setting is not None
+    ]
+    return sorted(rows, key=lambda row: row[3])
+
+
+def setting_text(setting: Setting) -> str:
+    """Such as "ratio 1.06" or "outlet pressure 52 bar"."""
+    if isinstance(setting, str):
+        return setting
+    ((name, value),) = setting.items()
+    return f"{name.replace('_', ' ')} {value:.6g}{'' if name == 'ratio' else ' bar'}"
+
+
+def risk_step(level: float) -> float:
+    """A round change of the level that is small beside the risk: 0.01 at 0.9, 0.001 at 0.99."""
+    return min(0.01, 10.0 ** math.floor(math.log10((1 - level) / 5 + 1e-15)))
