@@ -9,27 +9,18 @@ import gaschance as gc
 from gaschance.atomic import check_writable
 from gaschance.cli.choices import LAWS
 from gaschance.cli.flags import number
-from gaschance.errors import InputError
+from gaschance.errors import InputError, located
 
 _CASE_HELP = "a built-in case, such as medium; a case file; GasLib, pandapipes, matgas or tables"
-
-
-def _quantity(text: str) -> float | str:
-    """A bare number, or text such as "0.8 barg" for the reader to make sense of."""
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
 
 # By the heading in the help. Each is the keyword of `load_case` with the same name.
 _READING: dict[str, dict[str, tuple[str, Callable[[str], Any], str]]] = {
     "the network": {
         "entry": ("ID", str, "the entry that balances the network"),
-        "pressure_min": ("P", _quantity, "the lowest pressure allowed, where the file has none"),
-        "pressure_max": ("P", _quantity, "the highest pressure allowed, likewise"),
-        "ceiling": ("C", _quantity, "the most that each exit may be sold"),
-        "friction": ("LAW", str, "how the resistances of pipes are computed"),
+        "pressure_min": ("P", number, "the lowest pressure allowed, in --pressure-unit"),
+        "pressure_max": ("P", number, "the highest pressure allowed, likewise"),
+        "ceiling": ("C", number, "sell at most C times its typical load at each exit"),
+        "friction": ("LAW", str, "operating (at the typical flows), or rough"),
         "gas": ("NAME", str, "the gas in the pipes, such as hydrogen"),
         "arcs": ("FILE", str, "the table of arcs, where CASE is a table of nodes"),
         "flow_unit": ("UNIT", str, "of network tables that do not state it"),
@@ -81,7 +72,7 @@ def add_case(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
             group.add_argument(flag, metavar=placeholder, type=kind, help=text)
     text = "take this arc out of the network; repeatable"
     network.add_argument("--close", metavar="ARC", action="append", help=text)
-    text = "bypass, closed, ratio:1.2, outlet:40 or pressure:70; repeatable"
+    text = "bypass, closed, ratio:1.2, outlet:40, pressure:70, or open to free it; repeatable"
     network.add_argument("--set", dest="settings", metavar="ID=VALUE", action=_Setting, help=text)
     text = "whether stations adapt to each day, or keep one setting"
     network.add_argument("--control", choices=("ideal", "fixed"), help=text)
@@ -102,11 +93,16 @@ def read_cases(options: argparse.Namespace, **changes: Any) -> "list[gc.Case]":
     return [gc.load_case(source, **given) for source in options.cases]
 
 
-def read_capacity(options: argparse.Namespace, case: "gc.Case") -> Any:
-    """The vector in the file of --capacity, or zeros."""
+def read_plan(options: argparse.Namespace, **changes: Any) -> "tuple[gc.Case, Any]":
+    """The case and the vector of --capacity. A saved result's settings apply, unless --set."""
+    (case,) = read_cases(options, **changes)
     if options.capacity is None:
-        return case.capacity_vector(None)
-    return gc.read_capacity(options.capacity, case, decimal=options.decimal)
+        return case, case.capacity_vector(None)
+    saved = gc.read_settings(options.capacity, case)
+    own = {*(options.settings or ()), *(options.close or ())}
+    with located(options.capacity):
+        case = case.with_settings({name: saved[name] for name in saved if name not in own})
+    return case, gc.read_capacity(options.capacity, case, decimal=options.decimal)
 
 
 def check_outputs(

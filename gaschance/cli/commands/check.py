@@ -18,8 +18,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    (case,) = reading.read_cases(options)
-    x = reading.read_capacity(options, case)
+    case, x = reading.read_plan(options)
     with located(options.cases[0]), terminal.busy("checking"):
         posterior = gc.posterior_check(case, x, samples=options.samples, seed=options.seed)
         try:

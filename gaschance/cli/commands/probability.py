@@ -22,8 +22,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     from gaschance.estimate.precision import sharpened, tolerance_for
 
-    (case,) = reading.read_cases(options)
-    x, sampling = reading.read_capacity(options, case), flags.settings(options)
+    (case, x), sampling = reading.read_plan(options), flags.settings(options)
     tolerance = tolerance_for(0.5, sampling.pop("tolerance", None))
     with located(options.cases[0]), terminal.busy("estimating"):
         function = gc.ProbabilityFunction(case, around=x, smoothing=0.0, **sampling)
@@ -38,6 +37,7 @@ def run(options: argparse.Namespace) -> int:
         "gradient_standard_error": dict(zip(case.exits, errors.tolist(), strict=True)),
         "samples": function.samples,
         "flow_unit": unit,
+        "synthetic_demand": case.is_synthetic,
     }
     rows = [("probability", f"{estimate} ({function.samples:,} rays)")]
     if case.history is not None:
@@ -48,6 +48,8 @@ def run(options: argparse.Namespace) -> int:
         box, error = function.box_probability, function.box_standard_error
         document |= {"box_probability": box, "box_standard_error": error}
         rows.append(("box probability", f"{box:.4f} ± {error:.4f}"))
+    if case.is_synthetic:
+        rows.append(("demand", "synthetic"))
     if options.json:
         terminal.print_json(document)
         return 0
