@@ -119,7 +119,7 @@ def test_folder_workbook_and_data_frames(read, tmp_path):
 
 @pytest.mark.parametrize(
     ("unit", "bar"),
-    [("barg", 41.51325), ("bar(g)", 41.51325), ("bara", 40.5), ("kPa", 0.405), ("psig", 3.805627)],
+    [("barg", 41.51325), ("bar(g)", 41.51325), ("bara", 40.5), ("psia", 2.792377), ("psig", 3.805627)],
 )
 def test_gauge_and_absolute_pressure(read, unit, bar):
     assert read(NODES.replace("bar", unit)).nodes[0].pressure_min == pytest.approx(bar)
@@ -147,8 +147,8 @@ def test_resistances_and_flows_are_converted(read):
 def test_totals_and_unknown_columns_are_named(read):
     with pytest.warns(InputWarning, match=r"totals or notes were left out \(line 5\)"):
         assert content(read(arcs=ARCS + "Total,,,,72.625,,\n")) == content(read())
-    with pytest.warns(InputWarning, match="'height' is not part of the model"):
-        read(NODES.replace("balancing", "balancing,height").replace("yes", "yes,120"))
+    with pytest.warns(InputWarning, match="'owner' is not part of the model"):
+        read(NODES.replace("balancing", "balancing,owner").replace("yes", "yes,120"))
 
 
 @pytest.mark.parametrize(

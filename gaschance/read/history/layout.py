@@ -1,6 +1,6 @@
 """Which column of a history holds what, and whether the table is wide or long."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 
 from gaschance.errors import InputError, listing
@@ -8,14 +8,21 @@ from gaschance.read.history.series import Names
 from gaschance.read.tables.dates import is_date, is_date_number, time_of_day
 from gaschance.read.tables.numbers import is_number
 from gaschance.read.tables.table import Table, is_gap, label
-from gaschance.read.tables.units import flow_measure, folded, split_unit, splits
+from gaschance.read.tables.unit_columns import (
+    UNIT_HEADINGS,
+    holds_units,
+    plain_name,
+    subject,
+    written_units,
+)
+from gaschance.read.tables.units import flow_measure, folded, is_flow_unit, split_unit, splits
 
 _HEADINGS = {
     "date": "date day gasday gasdate datetime timestamp period month datum tag gastag jour fecha",
     "clock": "time hour zeit uhrzeit stunde heure",
     "node": "node nodeid id name exit exitid point site station meter location knoten",
     "value": "value load flow demand quantity volume energy consumption offtake amount wert menge",
-    "unit": "unit units uom einheit",
+    "unit": UNIT_HEADINGS,
     "temperature": "temperature temp temperatur température airtemperature meantemperature",
 }
 _DEGREES = ("c", "°c", "degc", "celsius", "f", "°f", "degf", "k")
@@ -29,13 +36,14 @@ class Layout:
     clock: int | None = None
     node: int | None = None
     value: int | None = None
-    unit: int | None = None
     temperature: int | None = None
     revision: int | None = None
+    units: list[int] = field(default_factory=list)
 
     def free(self, table: Table) -> list[int]:
         """The columns without a role."""
-        taken = set(vars(self).values())
+        taken = {self.date, self.clock, self.node, self.value, self.temperature, self.revision}
+        taken.update(self.units)
         return [column for column in range(len(table.header)) if column not in taken]
 
 
@@ -58,14 +66,15 @@ def find_layout(table: Table, names: Names, options: dict[str, str | None]) -> L
     }
     if len(set(given.values())) < len(given):
         raise InputError("two options name the same column. Give each its own.")
-    layout = Layout(**given)
+    layout = Layout(**given)  # type: ignore[arg-type]
+    layout.units = [c for c in layout.free(table) if _is_unit_column(table, names, c)]
     if layout.date is None:
         layout.date = _joined_date(table, names)
-    nodes = [column for column in layout.free(table) if names.knows(table.header[column])]
+    nodes = {column for column in layout.free(table) if names.knows(table.header[column])}
+    roles = {c: role_of(table.header[c]) for c in layout.free(table) if c not in nodes}
 
     def headed(role: str) -> list[int]:
-        free = layout.free(table)
-        return [c for c in free if c not in nodes and role_of(table.header[c]) == role]
+        return [c for c in layout.free(table) if roles.get(c) == role]
 
     if layout.temperature is None and len(headed("temperature")) == 1:
         layout.temperature = headed("temperature")[0]
@@ -82,7 +91,6 @@ def find_layout(table: Table, names: Names, options: dict[str, str | None]) -> L
             break
     if not dates and layout.clock is not None:  # the hours are all that tells rows apart
         dates, layout.clock = [layout.clock], None
-    layout.unit = next(iter(headed("unit")), None)
     others = [column for column in layout.free(table) if column not in dates]
     if layout.node is not None:
         labels = [layout.node]
@@ -102,6 +110,48 @@ def find_layout(table: Table, names: Names, options: dict[str, str | None]) -> L
             raise _untold(table, "value", values)
         layout.value = values[0]
     return layout
+
+
+def _is_unit_column(table: Table, names: Names, column: int) -> bool:
+    heading = table.header[column]
+    if role_of(heading) == "unit" and not names.knows(heading):
+        return not any(names.knows(cell) for cell in written_units(table, column))
+    return role_of(heading) != "node" and holds_units(
+        table, column, lambda cell: is_flow_unit(cell) and not names.knows(cell)
+    )
+
+
+def unit_owners(table: Table, layout: Layout) -> dict[int | None, int]:
+    """The column of units for each column that has its own. That of None serves all others.
+
+    A column of units belongs to the column that its heading names, and else to its neighbour.
+    """
+    if not layout.units:
+        return {}
+    valued = {c for c in range(len(table.header)) if c not in layout.units}
+    valued -= {layout.date, layout.clock, layout.node, layout.revision}
+    by_name: dict[str, list[int]] = {}
+    for column in valued:
+        by_name.setdefault(plain_name(table.header[column]), []).append(column)
+    by_name.pop("", None)
+    named = {c: by_name.get(subject(table.header[c]), []) for c in layout.units}
+    pairs: list[tuple[int | None, int]] = [(v[0], c) for c, v in named.items() if len(v) == 1]
+    rest = [column for column, found in named.items() if len(found) != 1]
+    valued -= {owner for owner, _ in pairs}
+    sides = [side for side in (-1, 1) if all(column + side in valued for column in rest)]
+    if len(rest) == 1:
+        pairs.append((None, rest[0]))
+    elif len(sides) == 2:  # a column of remarks beside the last unit is no candidate
+        sides = [s for s in sides if all(table.mostly(c + s, is_number) for c in rest)]
+    if len(rest) > 1 and len(sides) == 1:
+        pairs += [(column + sides[0], column) for column in rest]
+    if len(dict(pairs)) < len(layout.units):
+        raise InputError(
+            f"it is unclear which loads the columns of units "
+            f"{listing(map(table.name, layout.units))} belong to. Name each after its column of "
+            "loads, as in 'town unit', or state the unit in the header, as in 'town [MW]'."
+        )
+    return dict(pairs)
 
 
 def _joined_date(table: Table, names: Names) -> int | None:

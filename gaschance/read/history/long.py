@@ -1,16 +1,21 @@
 """A history with a row for each date and node."""
 
+import re
+
 import numpy as np
 
+from gaschance.describe.values import Floats
 from gaschance.errors import InputError
 from gaschance.read.history import series
-from gaschance.read.history.layout import Layout, role_of
+from gaschance.read.history.conversion import Conversion, agreed
+from gaschance.read.history.layout import Layout, role_of, unit_owners
 from gaschance.read.history.rows import Key, LeftOut, Observations, settle_repeat
 from gaschance.read.history.series import Match, Names
 from gaschance.read.tables.grid import check_cells
 from gaschance.read.tables.numbers import read_numbers
 from gaschance.read.tables.table import Table, label
-from gaschance.read.tables.units import flow_measure, folded, split_unit, splits
+from gaschance.read.tables.unit_columns import units_by_row
+from gaschance.read.tables.units import flow_measure, folded, split_unit, splits, units_in
 
 
 def read_long(
@@ -18,7 +23,7 @@ def read_long(
     layout: Layout,
     names: Names,
     keys: dict[int, Key],
-    flow_unit: str | None,
+    conversion: Conversion,
     decimal: str | None,
     left_out: LeftOut,
 ) -> Observations:
@@ -50,15 +55,9 @@ def read_long(
     values = numbers[layout.value][: len(rows)]
     degrees = numbers[layout.value][len(rows) :] if thermometer is None else numbers[thermometer]
 
-    default = _value_unit(table, layout.value)
-    by_row = ["" if layout.unit is None else label(table.rows[row][layout.unit]) for row in rows]
-    units = [u or matches[texts[row]].unit or default for row, u in zip(rows, by_row, strict=True)]
-    first_rows = dict(zip(reversed(units), reversed(rows), strict=True))
-    stated = {unit: table.at(row, layout.value) for unit, row in first_rows.items()}
-    factors = series.unit_factors(table, stated, flow_unit)
     columns = [position[matches[texts[row]].node] for row in rows]
     values = series.without_codes(names.network, [nodes[c] for c in columns], values)
-    values = values * [factors[unit] for unit in units]
+    _convert(values, {row: matches[texts[row]] for row in rows}, layout, conversion)
 
     slots = {key: slot for slot, key in enumerate(dict.fromkeys(keys[row] for row in rows))}
     check_cells(len(slots) * len(nodes))
@@ -104,8 +103,35 @@ def _match_labels(names: Names, texts: list[str]) -> tuple[dict[str, Match], lis
     return matches, unknown, weather
 
 
+def _convert(
+    values: Floats, matches: dict[int, Match], layout: Layout, conversion: Conversion
+) -> None:
+    """Convert `values` in place, node by node, since each may have a time step of its own."""
+    assert layout.value is not None
+    table, rows = conversion.table, list(matches)
+    owners = unit_owners(table, layout)
+    beside = owners.get(layout.value, owners.get(None))
+    heading = _value_unit(table, layout.value)
+    cells = {}
+    if beside is not None:
+        filled = (row for row, gap in zip(rows, np.isnan(values), strict=True) if not gap)
+        cells = units_by_row(table, beside, filled)
+    places: dict[Match, list[int]] = {}
+    for index, match in enumerate(matches.values()):
+        places.setdefault(match, []).append(index)
+    for match, indices in places.items():
+        own = [rows[index] for index in indices]
+        name = f"the load of {match.node!r} ({table.at(own[0])})"
+        written = [cells.get(row, "") for row in own]
+        settled = {u: agreed(name, match.unit or heading, u) for u in set(written) - {""}}
+        usual = next(iter(settled.values()), match.unit or heading)
+        units = [settled.get(unit, usual) for unit in written] if len(settled) > 1 else usual
+        values[indices] *= conversion.factors(name, own, units)
+
+
 def _value_unit(table: Table, column: int) -> str:
     heading = table.header[column]
     written = [heading, *(unit for _, unit in splits(heading))]
-    known = next((unit for unit in written if flow_measure(unit)), "")
-    return known or split_unit(heading)[1] or table.units[column] or series.title_unit(table)
+    written += re.findall(r"(?<=[a-z])[kMGT](?:W|J).*", heading)  # as in ValueGWh
+    known = [unit for unit in written if flow_measure(unit)] or units_in(heading.replace("_", " "))
+    return "".join(known[:1]) or split_unit(heading)[1] or table.units[column]

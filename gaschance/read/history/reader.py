@@ -6,6 +6,7 @@ import numpy as np
 
 from gaschance.describe import History, Network
 from gaschance.errors import InputError, listing, located, suggestion
+from gaschance.read.history.conversion import Conversion
 from gaschance.read.history.layout import find_layout, role_of
 from gaschance.read.history.long import read_long
 from gaschance.read.history.rows import LeftOut, Observations, instant, iso_dates, keyed_rows
@@ -16,7 +17,7 @@ from gaschance.read.tables.header import find_table
 from gaschance.read.tables.numbers import is_number
 from gaschance.read.tables.source import Source, read_grids
 from gaschance.read.tables.table import Table, label
-from gaschance.read.tables.units import folded
+from gaschance.read.tables.units import flow_factor, flow_measure, folded
 
 
 def read_history(
@@ -32,17 +33,27 @@ def read_history(
     revision_column: str | None = None,
     decimal: str | None = None,
     day_first: bool | None = None,
+    history_unit: str | None = None,
 ) -> History:
     """Read observed loads: a column for each node, or a row for each date and node.
 
     With a `network`, names are matched to its ids, every exit must have loads, supplies become
     negative, and the balancing entry is dropped. Without one, names and signs stay as they are.
-    Loads that state another unit than `flow_unit` are converted or refused. The result is in the
-    order of time. Rows with a gap are left out, and an `InputWarning` counts them.
+    The result is in the order of time. Rows with a gap are left out, and an `InputWarning` counts
+    them.
+
+    Loads in another unit than `flow_unit` are converted or refused. Amounts such as MWh are read
+    per time step of the rows, with a warning. `history_unit` is the unit of loads for which the
+    table states none, or only an amount: "MWh/d" says that each is a day's.
 
     The other options are needed only where a message asks for them. `decimal` is "." or ",". Of
     rows that repeat a date, the one with the highest value in `revision_column` counts.
     """
+    if history_unit is not None and not _is_usable(history_unit, flow_unit):
+        raise InputError(
+            f"the history's unit {history_unit!r:.60} is unknown. Give --history-unit "
+            "(history_unit= in Python) as, for example, MW, kWh/h, GWh/d, m3/h or kg/s."
+        )
     names = Names(network)
     options = {
         "date": date_column,
@@ -70,8 +81,14 @@ def read_history(
                 "semicolons or tabs."
             )
         read = read_wide if layout.node is None else read_long
-        observations = read(table, layout, names, keys, flow_unit, decimal, left_out)
+        conversion = Conversion(table, keys, flow_unit, history_unit)
+        observations = read(table, layout, names, keys, conversion, decimal, left_out)
+        conversion.finish()
         return _complete_rows(table, network, observations, left_out)
+
+
+def _is_usable(unit: object, flow_unit: str | None) -> bool:
+    return isinstance(unit, str) and bool(flow_measure(unit) or flow_factor(unit, flow_unit or "?"))
 
 
 def _choose_sheet(grids: list[Grid], names: Names, sheet: str | None) -> Grid:

@@ -65,7 +65,7 @@ def keyed_rows(
         moment = moments[row] if dated else None
         if moment is None and _is_summary_row(table, layout, row):
             left_out.add("with totals or averages", table.at(row))
-        elif moment is None and _is_note(cells):
+        elif moment is None and is_note(cells):
             left_out.add("with only a note", table.at(row))
         elif row in table.short:
             left_out.add("with too few fields", table.at(row))
@@ -105,7 +105,8 @@ def _is_summary_row(table: Table, layout: Layout, row: int) -> bool:
     )
 
 
-def _is_note(cells: list[Cell]) -> bool:
+def is_note(cells: list[Cell]) -> bool:
+    """Whether a row holds a remark instead of values."""
     filled = [cell for cell in cells if not is_gap(cell)]
     words = [cell for cell in filled if not is_number(cell)]
     labelled_figure = len(filled) == 2 and str(filled[0]).endswith(":")

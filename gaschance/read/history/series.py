@@ -1,7 +1,6 @@
 """Which node each series of a history belongs to, in which unit and with which sign."""
 
 import difflib
-import re
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -11,12 +10,8 @@ from gaschance.describe import Network
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError, listing
 from gaschance.read.tables.table import Table, is_summary
-from gaschance.read.tables.units import flow_factor, flow_measure, folded, split_unit, splits
+from gaschance.read.tables.units import flow_measure, folded, is_flow_unit, split_unit, splits
 
-_UNIT_IN_TITLE = re.compile(
-    r"\[([^\]]+)\]|\(([^)]+)\)|\b(?:in|units?|einheit)\b[\s:=]*((?:1000 ?|million )?[^\s,;]+)",
-    re.IGNORECASE,
-)
 _NO_READING_CODES = (-999.0, -9999.0, -99999.0, -999.9, -9999.9)
 
 
@@ -42,13 +37,13 @@ class Names:
 
     def knows(self, text: str) -> bool:
         """Whether `text` names a node of the network, even if not just one."""
-        return any(self._nodes(name) for name, _ in self._readings(text))
+        return bool(self.network) and any(self._nodes(name) for name, _ in self._readings(text))
 
     def match(self, text: str) -> Match | None:
         """The node that `text` names."""
         if self.network is None:
             name, unit = split_unit(text)
-            known = bool(name and flow_measure(unit))
+            known = bool(name and is_flow_unit(unit))
             if is_summary(name) and " " not in name:
                 return None
             return Match(name, unit) if known else Match(text)
@@ -69,6 +64,8 @@ class Names:
         return self.alike.get(folded(name)) or self.numbered.get(name.lstrip("0") or "-", [])
 
     def _readings(self, text: str) -> list[tuple[str, str]]:
+        if self.network and text in self.network.node:
+            return [(text, "")]
         suffixed = [(name, unit) for name, unit in splits(text) if flow_measure(unit)]
         return [(text, ""), split_unit(text), *suffixed]
 
@@ -109,44 +106,6 @@ def loaded_nodes(
         reason = "no node has that name" if network else "it is not the load of one node"
         table.warn(f"the {word} {listing(unknown)} was left out: {reason}.")
     return nodes
-
-
-def title_unit(table: Table) -> str:
-    """The flow unit that the text above the header states, as in `Loads in MW`."""
-    text = "\t".join(table.titles)
-    written = ["".join(groups).rstrip(".") for groups in _UNIT_IN_TITLE.findall(text)]
-    written += [cell for cell in text.split("\t") if len(cell) > 1]
-    found = {flow_measure(unit): unit for unit in written if flow_measure(unit)}
-    if len(found) > 1:
-        raise InputError(
-            f"the text above the header names the units {listing(found.values())}. "
-            "State the unit of each column in its header, as in 'town [MW]'."
-        )
-    return next(iter(found.values()), "")
-
-
-def unit_factors(table: Table, stated: dict[str, str], flow_unit: str | None) -> dict[str, float]:
-    """The factor to `flow_unit` for each unit in `stated`, which maps it to where it stands."""
-    units = [unit for unit in stated if unit]
-    target = flow_unit or (units[0] if units else "")
-    factors = {"": 1.0}
-    for unit in units:
-        factor = flow_factor(unit, target)
-        if flow_unit is None and factor != 1:
-            raise InputError(
-                f"{stated[target]} is in {target}, but {stated[unit]} in {unit}. Use one unit, "
-                "or give the unit to convert to (flow_unit= in Python)."
-            )
-        if factor is None:
-            raise InputError(
-                f"{stated[unit]} is in {unit!r}, which cannot be converted to the flow unit "
-                f"{target!r} without more facts. Convert the values, and state their unit as "
-                f"[{target}]. An amount for each day is written like [kWh/d]."
-            )
-        if factor != 1:
-            table.warn(f"loads in {unit} were converted to {target} (times {factor:.6g}).")
-        factors[unit] = factor
-    return factors
 
 
 def without_codes(network: Network | None, nodes: list[str], loads: Floats) -> Floats:

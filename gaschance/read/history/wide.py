@@ -1,14 +1,19 @@
 """A history with a column for each node."""
 
+from itertools import compress
+
 import numpy as np
 
+from gaschance.describe.values import Floats
 from gaschance.errors import InputError, listing
 from gaschance.read.history import series
-from gaschance.read.history.layout import Layout
+from gaschance.read.history.conversion import Conversion, agreed
+from gaschance.read.history.layout import Layout, unit_owners
 from gaschance.read.history.rows import Key, LeftOut, Observations, settle_repeat
 from gaschance.read.history.series import Match, Names
 from gaschance.read.tables.numbers import is_number, read_numbers
 from gaschance.read.tables.table import Table, is_gap, label
+from gaschance.read.tables.unit_columns import units_by_row
 from gaschance.read.tables.workbook import UNCALCULATED
 
 
@@ -17,7 +22,7 @@ def read_wide(
     layout: Layout,
     names: Names,
     keys: dict[int, Key],
-    flow_unit: str | None,
+    conversion: Conversion,
     decimal: str | None,
     left_out: LeftOut,
 ) -> Observations:
@@ -39,15 +44,7 @@ def read_wide(
     loads = series.without_codes(names.network, nodes, loads)
 
     own = [found[node][1].unit or table.units[found[node][0]] for node in nodes]
-    default = "" if all(own) else series.title_unit(table)
-    by_row = ["" if layout.unit is None else label(table.rows[row][layout.unit]) for row in rows]
-    stated = {u: f"the column {table.name(c)!r}" for c, u in zip(columns, own, strict=True)}
-    if not all(own):
-        stated |= {unit: table.at(row) for row, unit in zip(rows, by_row, strict=True)}
-        stated |= {} if all(by_row) else {default: "the title"}
-    factors = series.unit_factors(table, stated, flow_unit)
-    for index, unit in enumerate(own):
-        loads[:, index] *= factors[unit] if unit else [factors[u or default] for u in by_row]
+    _convert(loads, dict(zip(columns, own, strict=True)), layout, conversion)
 
     chosen: dict[Key, int] = {}
     for index, key in enumerate(keys.values()):
@@ -67,6 +64,23 @@ def read_wide(
         [table.at(rows[index]) for index in kept],
         numbers[extra[0]][kept] if extra else None,
     )
+
+
+def _convert(loads: Floats, own: dict[int, str], layout: Layout, conversion: Conversion) -> None:
+    """Convert `loads` in place. `own` has the unit in the header of each of their columns."""
+    table, rows = conversion.table, list(conversion.keys)
+    owners = unit_owners(table, layout)
+    every_header = all(own.values())
+    for index, (column, unit) in enumerate(own.items()):
+        name = f"the column {table.name(column)!r}"
+        beside = owners.get(column, owners.get(None) if every_header or not unit else None)
+        if beside is None:
+            loads[:, index] *= conversion.factors(name, rows, unit)
+        elif filled := list(compress(rows, ~np.isnan(loads[:, index]))):
+            cells = units_by_row(table, beside, filled)
+            settled = {cell: agreed(name, unit, cell) for cell in set(cells.values())}
+            units = [settled[cells.get(row, cells[filled[0]])] for row in rows]
+            loads[:, index] *= conversion.factors(name, rows, units)
 
 
 def _match_columns(

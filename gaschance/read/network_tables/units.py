@@ -4,97 +4,98 @@ import re
 import unicodedata
 
 from gaschance.errors import InputError, listing
-from gaschance.read.pipe_law import Gas
-from gaschance.read.tables.columns import Fields
+from gaschance.read.gas import Gas
+from gaschance.read.network_tables.fields import Fields, Values
 from gaschance.read.tables.units import flow_factor, flow_measure, folded
 
 ATMOSPHERE = 1.01325  # bar
 
-Values = dict[int, float]
-
-_BARS = {"bar": 1.0, "mbar": 1e-3, "pa": 1e-5, "kpa": 1e-2, "mpa": 10.0, "psi": 0.0689475729}
+BARS = {"bar": 1.0, "mbar": 1e-3, "pa": 1e-5, "hpa": 1e-3, "kpa": 1e-2, "mpa": 10.0}
+BARS["psi"] = 0.0689475729
 _METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6}
 _METRES |= {"in": 0.0254, "inch": 0.0254, "ft": 0.3048, "mi": 1609.344, "mile": 1609.344}
-_PRESSURE = re.compile(r"(m?bar|[km]?pa|psi)(?:(g|gauge|ü|e)|a|abs|absolute)?")
+_LENGTH_WORDS = {"kilo": "k", "centi": "c", "milli": "m", "miles": "mile", "feet": "ft"}
 _RESISTANCE = re.compile(r"(\w+?)\s*\^?2\s*/\s*(?:\((.+)\)|(.+?))\s*\^?2")
 # The default unit, and the range in which the largest value of a column must then lie.
 _DEFAULTS = {
     "length": ("km", 0.0, 500.0),
     "diameter": ("mm", 65.0, 3000.0),
     "roughness": ("mm", 1e-3, 5.0),
+    "height": ("m", 0.0, 5000.0),
 }
 
 
-def absolute_bar(fields: Fields, field: str, given: Values, default: str | None) -> Values:
-    """Pressures in bar above vacuum. `default` is the unit of a column that states none."""
-    unit = fields.units[field] or default
-    if not unit:
-        context = " ".join([*fields.table.titles, *fields.units.values()])
-        other = re.search(r"gauge|bar ?\(?[gü]\b|\b([km]pa|mbar|psi[ag]?)\b", context, re.I)
-        if other or max(given.values(), default=0) > 300:
-            raise InputError(
-                f"the column {fields.heading(field)!r} states no unit, and does not seem to be in "
-                f"the default, bar absolute. State it, as in '{field} [barg]' or '{field} [bar]'."
-            )
-    match = _PRESSURE.fullmatch(re.sub(r"[().]", "", folded(unit or "bar")))
-    if not match:
-        raise InputError(
-            f"the pressure unit {unit!r} of {fields.heading(field)!r} is unknown. Use bar, mbar, "
-            "Pa, kPa, MPa or psi, with a final g for gauge pressure."
-        )
-    offset = ATMOSPHERE if match[2] else 0.0
-    return {row: value * _BARS[match[1]] + offset for row, value in given.items()}
-
-
 def metres(fields: Fields, field: str, given: Values, notes: list[str]) -> Values:
-    """Lengths, diameters or roughnesses in metres."""
-    if not given:
-        return {}
-    unit = fields.units[field]
-    if not unit:
-        unit, least, most = _DEFAULTS[field]
-        largest = max(given.values())
-        if largest > 0 and not least <= largest <= most:
+    """Lengths, diameters, roughnesses or heights in metres."""
+    result: Values = {}
+    for stated, values in fields.by_unit(field, given).items():
+        unit = stated or _default_length_unit(fields, field, max(values.values()), notes)
+        short = re.sub(r"met(er|re)s?", "m", folded(unit))
+        short = re.sub(r"(?<=m)(a\.?s\.?l\.?|ü\.?nh?n)$", "", short)  # above sea level
+        for word, symbol in _LENGTH_WORDS.items():
+            short = short.replace(word, symbol)
+        if short not in _METRES:
             raise InputError(
-                f"the column {fields.heading(field)!r} states no unit, and its largest value, "
-                f"{largest:g}, is unlikely in the default, {unit}. State the unit, as in "
-                f"'{field} [m]' or '{field} [{unit}]'."
+                f"the unit {unit!r} of {fields.heading(field)!r} is unknown. "
+                f"Use one of {listing(_METRES, 12)}."
             )
-        notes.append(f"The column {fields.heading(field)!r} states no unit; it is read in {unit}.")
-    size = _METRES.get(re.sub(r"met(er|re)s?", "m", folded(unit)).replace("miles", "mile"))
-    if size is None:
+        result |= {row: value * _METRES[short] for row, value in values.items()}
+    return result
+
+
+def _default_length_unit(fields: Fields, field: str, largest: float, notes: list[str]) -> str:
+    unit, least, most = _DEFAULTS[field]
+    if largest > 0 and not least <= largest <= most:
         raise InputError(
-            f"the unit {unit!r} of {fields.heading(field)!r} is unknown. "
-            f"Use one of {listing(_METRES, 12)}."
+            f"the column {fields.heading(field)!r} states no unit, and its largest value, "
+            f"{largest:g}, is unlikely in the default, {unit}. State the unit, as in "
+            f"'{field} [m]' or '{field} [{'ft' if unit == 'm' else unit}]'."
         )
-    return {row: value * size for row, value in given.items()}
+    notes.append(f"The column {fields.heading(field)!r} states no unit; it is read in {unit}.")
+    return unit
 
 
 def flows(fields: Fields, field: str, given: Values, flow_unit: str) -> Values:
     """Flows in `flow_unit`."""
-    factor = _factor(fields, field, fields.units[field], flow_unit) if given else 1.0
-    return {row: value * factor for row, value in given.items()}
+    result: Values = {}
+    for unit, values in fields.by_unit(field, given).items():
+        factor = _factor(fields, field, unit, flow_unit)
+        result |= {row: value * factor for row, value in values.items()}
+    return result
 
 
-def resistance_unit(fields: Fields) -> tuple[float, str]:
-    """The bars in the pressure unit of the resistance column, and its flow unit if stated."""
-    unit = fields.units.get("resistance", "")
+def ratios(fields: Fields, field: str, given: Values) -> Values:
+    """Ratios of two absolute pressures."""
+    unit = fields.units.get(field, "")
+    if given and unit not in ("", "-", "1", "%"):
+        raise InputError(
+            f"the column {fields.heading(field)!r} is a ratio, p_to / p_from, and cannot be in "
+            f"{unit!r}. Remove the unit."
+        )
+    return {row: value / 100 for row, value in given.items()} if unit == "%" else given
+
+
+def resistance_unit(fields: Fields, unit: str) -> tuple[float, str]:
+    """The bars in the pressure unit of a resistance's `unit`, and its flow unit if stated."""
     if not unit:
         return 1.0, ""
     match = _RESISTANCE.fullmatch(unicodedata.normalize("NFKC", unit))
-    if not match or folded(match[1]) not in _BARS:
+    if not match or folded(match[1]) not in BARS:
         raise InputError(
             f"the unit {unit!r} of {fields.heading('resistance')!r} is unknown. "
             "Write it like [bar2/(kg/s)2] or [bar2/MW2]."
         )
-    return _BARS[folded(match[1])], match[2] or match[3]
+    return BARS[folded(match[1])], match[2] or match[3]
 
 
 def resistances(fields: Fields, given: Values, flow_unit: str) -> Values:
     """Resistances in bar² for each `flow_unit` squared."""
-    bars, unit = resistance_unit(fields)
-    factor = (bars / _factor(fields, "resistance", unit, flow_unit)) ** 2
-    return {row: value * factor for row, value in given.items()}
+    result: Values = {}
+    for stated, values in fields.by_unit("resistance", given).items():
+        bars, unit = resistance_unit(fields, stated)
+        factor = (bars / _factor(fields, "resistance", unit, flow_unit)) ** 2
+        result |= {row: value * factor for row, value in values.items()}
+    return result
 
 
 def _factor(fields: Fields, field: str, unit: str, flow_unit: str) -> float:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
+from itertools import islice
 
 from gaschance.errors import InputError, listing
 from gaschance.read.tables.dates import is_date
@@ -11,7 +12,7 @@ from gaschance.read.tables.numbers import is_number
 from gaschance.read.tables.table import Table, is_gap, label
 from gaschance.read.tables.units import folded, is_unit, split_unit
 
-_HEADER_SEARCH = 100
+_HEADER_SEARCH = 100  # rows, and names in each
 
 
 def find_table(grid: Grid, recognised: Callable[[str], bool]) -> Table:
@@ -66,7 +67,7 @@ def find_table(grid: Grid, recognised: Callable[[str], bool]) -> Table:
 def _header_score(row: list[Cell], recognised: Callable[[str], bool]) -> tuple[int, int]:
     names = {label(cell): cell for cell in row if cell != ""}
     score = 0
-    for name, cell in names.items():
+    for name, cell in islice(names.items(), _HEADER_SEARCH):
         if recognised(name):
             score += 2
         elif isinstance(cell, str) and not (is_number(cell) or is_gap(cell) or is_date(cell)):

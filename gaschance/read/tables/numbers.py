@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from itertools import compress, repeat
 from numbers import Real
 
 import numpy as np
@@ -22,6 +23,7 @@ _GRAMMARS = {
     )
     for mark, group in (".,", ",.")
 }
+_SIMPLE = {mark: re.compile(rf"-?(?:[1-9][0-9]{{0,20}}|0)(?:[{mark}][0-9]+)?") for mark in ".,"}
 _MARK_NAMES = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 _REMEDY = "Give --decimal . or --decimal , (decimal= in Python)"
 _NO_READING = (None, None)
@@ -58,6 +60,31 @@ def _readings(cell: Cell) -> Readings:
     return point, comma
 
 
+def _column_readings(cells: list[Cell]) -> Floats:
+    """`_readings` of each cell, with NaN for None. The usual forms are read in bulk."""
+    readings = np.full((len(cells), 2), np.nan)
+    kinds = set(map(type, cells))
+    done = np.zeros(len(cells), dtype=bool)
+    if kinds == {str}:
+        mark = "," if "," in "".join(cells[:50]) else "."
+        done = np.fromiter(map(bool, map(_SIMPLE[mark].fullmatch, cells)), bool, len(cells))
+        simple = list(compress(cells, done.tolist()))
+        texts = simple if mark == "." else map(str.replace, simple, repeat(","), repeat("."))
+        own = np.fromiter(map(float, texts), float, len(simple))
+        place = np.fromiter(map(str.find, simple, repeat(mark)), int, len(simple))
+        three = np.fromiter(map(len, simple), int, len(simple)) - place == 4
+        grouped = np.where(three & (abs(own) >= 1) & (abs(own) < 1000), np.rint(own * 1e3), np.nan)
+        other = np.where(place < 0, own, grouped)
+        readings[done] = np.column_stack((own, other) if mark == "." else (other, own))
+    elif float in kinds or int in kinds:
+        done = np.array([type(c) is float or (type(c) is int and abs(c) < 1e99) for c in cells])
+        own = np.array(list(compress(cells, done.tolist())), float)
+        readings[done] = np.where(np.isfinite(own), own, np.nan)[:, None]
+    for index in np.flatnonzero(~done).tolist():
+        readings[index] = np.array(_readings(cells[index]), float)
+    return readings
+
+
 def read_numbers(
     table: Table, rows: Mapping[int, Sequence[int]], decimal: str | None
 ) -> dict[int, Floats]:
@@ -84,7 +111,7 @@ class _Column:
     def __init__(self, table: Table, index: int, rows: Sequence[int]) -> None:
         self.table, self.index, self.rows = table, index, rows
         self.cells = [table.rows[row][index] for row in rows]
-        self.readings = np.array([_readings(cell) for cell in self.cells], float).reshape(-1, 2)
+        self.readings = _column_readings(self.cells)
         point, comma = ~np.isnan(self.readings.T)
         for place in np.flatnonzero(~point & ~comma).tolist():
             if self.cells[place] == UNCALCULATED:
@@ -106,10 +133,12 @@ class _Column:
 
     def implied_mark(self) -> list[str]:
         """In a column such as 987, 1,012, 1,204 the comma can only group thousands."""
+        if self.doubtful.sum() < 5:
+            return []
         whole = np.abs(self.readings[~self.doubtful, 0])
         bare = [isinstance(self.cells[place], str) for place in np.flatnonzero(~self.doubtful)]
         whole = whole[np.array(bare, dtype=bool) & (whole > 0)]
-        if self.doubtful.sum() < 5 or not len(whole) or whole.max() >= 1000:
+        if not len(whole) or whole.max() >= 1000:
             return []
         sizes = np.median(np.abs(self.readings[self.doubtful]), axis=0)
         plain_csv = self.table.grid.separator == "," and sizes[0] < sizes[1]

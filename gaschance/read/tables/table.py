@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 
 from gaschance.errors import InputError, InputWarning, suggestion
 from gaschance.read.tables.grid import Cell, Grid
@@ -70,7 +71,8 @@ class Table:
     def mostly(self, column: int, test: Callable[[Cell], bool]) -> bool:
         """Whether most of a column's values pass `test`, judged from a sample."""
         sample = self.rows[:: len(self.rows) // _SAMPLE + 1]
-        passed = [test(row[column]) for row in sample if not is_gap(row[column])]
+        cells = (row[column] for row in sample if not is_gap(row[column]))
+        passed = [test(cell) for cell in islice(cells, _SAMPLE if len(self.header) < 100 else 15)]
         return sum(passed) > len(passed) / 2
 
     def warn(self, message: str) -> None:

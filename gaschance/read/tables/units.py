@@ -1,12 +1,28 @@
 """Units as people write them in column names, and the flow units that convert into each other."""
 
+import math
 import re
 import unicodedata
+from functools import lru_cache
 
 _BRACKETED = re.compile(r"(.*?)[\s_]*(?:\[(.*)\]|\((.*)\))")
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
-_SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "hr": 3600.0, "hour": 3600.0}
-_SECONDS |= {"d": 86400.0, "day": 86400.0, "second": 1.0}
+_SECONDS = {
+    **dict.fromkeys(("s", "sec", "second"), 1.0),
+    **dict.fromkeys(("min", "minute"), 60.0),
+    "15min": 900.0,
+    "30min": 1800.0,
+    **dict.fromkeys(("h", "hr", "hour", "std", "stunde", "uur", "heure"), 3600.0),
+    **dict.fromkeys(("d", "day", "gasday", "tag", "gastag", "dag", "jour", "día"), 86400.0),
+    **dict.fromkeys(("week", "wk", "woche"), 604800.0),
+}
+_MULTIPLES = {
+    "": 1.0,
+    **dict.fromkeys(("k", "1000", "1,000", "103", "e3", "thousand", "tsd", "tsd."), 1e3),
+    **dict.fromkeys(("million", "106", "e6", "mio", "mio.", "mln"), 1e6),
+}
+_WORDS = {"kilo": "k", "mega": "m", "giga": "g", "watts": "w", "watt": "w", "therms": "therm"}
+_WORDS |= {"mcube": "m3", "m3n": "nm3", "per": "/", "pro": "/"}
 # Volumes at 0 °C and at 15 °C differ by 5%, so they count as different quantities.
 _AMOUNTS = {
     **{f"{prefix}wh": ("energy", 3600 * size) for prefix, size in _PREFIXES.items()},
@@ -14,8 +30,9 @@ _AMOUNTS = {
     **{
         f"{prefix}{name}": (quantity, size)
         for name, quantity in (("m3", "volume"), ("nm3", "volume"), ("sm3", "standard volume"))
-        for prefix, size in (("", 1.0), ("k", 1e3), ("1000", 1e3), ("103", 1e3), ("million", 1e6))
+        for prefix, size in _MULTIPLES.items()
     },
+    "msm3": ("standard volume", 1e6),
     "scm": ("standard volume", 1.0),
     "kscm": ("standard volume", 1e3),
     "mscm": ("standard volume", 1e6),
@@ -23,6 +40,7 @@ _AMOUNTS = {
     "kg": ("mass", 1.0),
     "t": ("mass", 1e3),
     "therm": ("energy", 105_505_585.0),
+    "dth": ("energy", 1_055_055_850.0),
     "mmbtu": ("energy", 1_055_055_850.0),
     "mmscf": ("standard cubic feet", 1e6),
     "mcf": ("standard cubic feet", 1e3),
@@ -31,9 +49,26 @@ _OTHER_UNITS = re.compile(
     r"[kmcuμ]?m|in|inch|ft|mi|([km]?pa|m?bar|psi)\(?[ag]?\)?|bar\^?2.*|°?[cfk]|deg[cf]|%|units?"
     r"|[dmy./]+|.+/(s|h|d|day)"
 )
-_CONTRACTIONS = {"mmscfd": "mmscf/d", "mcmd": "mcm/d", "mscmd": "mscm/d", "m3h": "m3/h"}
+_RUN_TOGETHER = {
+    amount + time: f"{amount}/{time}"
+    for amount in _AMOUNTS
+    for time in ("s", "h", "d", "hr", "hour", "day")
+    if amount != "t" and (time != "s" or amount == "kg")  # MWhs is a plural
+}
+# Units of amounts and flows that have no known size, but must not be overlooked.
+_OTHER_FLOW = re.compile(
+    r"(?:[\d,.]*|thousand|million)"
+    r"(?:[kmgtns]{0,2}(?:wh|m3|btu|toe)|[kmg]cal|[kmgtp]j|[kmbns]{1,3}c[mf]|therm|kg|lb|tonne)"
+    r"(?:[sdh]|\(.*|/(?![kns]?m3|kg|k?mol|sc[mf]).*)?"
+)
+_MULTIPLE = r"(?:(?:1[,.]?000|10\^?[36³⁶]|thousand|million|mio\.?|mln|tsd\.?)\s*)?"
+_IN_TEXT = re.compile(
+    rf"\[([^\]]+)\]|\(([^)]+)\)|({_MULTIPLE}[^\s,;:=()\[\]]+(?:\s*/\s*\w+| (?:per|pro) \w+)?)",
+    re.IGNORECASE,
+)
 
 
+@lru_cache(maxsize=2**16)
 def folded(name: str) -> str:
     """`name` without what people vary freely: letter case, spaces, underscores and hyphens."""
     return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())
@@ -53,16 +88,19 @@ def splits(heading: str) -> list[tuple[str, str]]:
     return [(name, unit) for name, unit in readings if name and unit]
 
 
+@lru_cache(maxsize=2**12)
 def flow_measure(unit: str) -> tuple[str, float] | None:
     """The quantity that `unit` measures and its size in SI units, if it is known.
 
     An amount without a time, such as kWh, is a quantity apart from any flow.
     """
     text = re.sub(r"[\^*()]", "", folded(unit))
-    text = _CONTRACTIONS.get(text, text).replace("mcube", "m3").replace("m3n", "nm3")
+    for word, symbol in _WORDS.items():
+        text = text.replace(word, symbol)
+    text = _RUN_TOGETHER.get(text, text)
     if text.endswith("w") and text[:-1] in _PREFIXES:
         return "energy flow", _PREFIXES[text[:-1]]
-    amount, _, time = text.replace("per", "/").partition("/")
+    amount, _, time = text.partition("/")
     if amount not in _AMOUNTS or (time and time not in _SECONDS) or text == "t":
         return None
     quantity, size = _AMOUNTS[amount]
@@ -77,10 +115,36 @@ def flow_factor(unit: str, target: str) -> float | None:
     return given[1] / wanted[1] if given and wanted and given[0] == wanted[0] else None
 
 
+def period(amount: str, flow: str) -> float | None:
+    """The seconds for which `flow` counts `amount`: 86,400 for MWh and MWh/d, 3,600 for MW."""
+    factor = flow_factor(f"{amount}/s", flow) or 0.0
+    return next((time for time in _SECONDS.values() if math.isclose(factor, time)), None)
+
+
+def is_flow_unit(text: str) -> bool:
+    """Whether `text` is the unit of a flow or an amount, of a known size or not."""
+    return bool(flow_measure(text) or _OTHER_FLOW.fullmatch(folded(text).replace("^", "")))
+
+
+def units_in(text: str) -> list[str]:
+    """The units of flows and amounts in a title or a note."""
+    found: list[str] = []
+    for match in _IN_TEXT.finditer(text):
+        bracketed, word = (match[1] or match[2] or "").strip(), (match[3] or "").rstrip(".")
+        # Neither a rating such as "400 MW", nor initials, nor the German week "KW 12".
+        before, after = text[max(match.start() - 4, 0) : match.start()], text[match.end() :][:2]
+        named = re.search(r"(?:\d|\bby|\bvon) $", before) or re.match(r" \d", after)
+        if bracketed:
+            found += [bracketed] if flow_measure(bracketed) else units_in(bracketed)
+        elif len(word) > 1 and is_flow_unit(word) and not named:
+            found.append(word)
+    return found + re.findall(r"(?:\b[Ii]n |[\[(])(W)\b", text)
+
+
 def is_unit(text: str) -> bool:
     """Whether a cell could belong to a row of units below the header."""
     name, unit = split_unit(text)
-    return bool((unit and not name) or _OTHER_UNITS.fullmatch(folded(text)) or flow_measure(text))
+    return bool((unit and not name) or _OTHER_UNITS.fullmatch(folded(text)) or is_flow_unit(text))
 
 
 def usual_spelling(unit: str) -> str:

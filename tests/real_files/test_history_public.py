@@ -1,4 +1,4 @@
-"""Histories from GasLib-134's nominations and from an operator's export."""
+"""Histories from GasLib-134, and made-up values in the layout of an export by National Grid."""
 
 from dataclasses import replace
 
