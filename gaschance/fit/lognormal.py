@@ -5,10 +5,11 @@ import warnings
 import numpy as np
 
 from gaschance.describe.demand import Lognormal
+from gaschance.describe.demand.covariance import Covariance, FactorCovariance
 from gaschance.describe.history import History
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError, InputWarning, listing
-from gaschance.fit.moments import Columns, moments
+from gaschance.fit.moments import Columns
 
 # How far the fitted law's mean may lie above the data's before the logarithms are distrusted.
 _LARGEST_MEAN_RATIO = 1.25
@@ -44,19 +45,27 @@ def fit_lognormal(history: History) -> Lognormal:
             InputWarning,
             stacklevel=2,
         )
-        log_mean, log_covariance = _with_moments(*moments(sample))
+        log_mean, log_covariance = _with_moments(*columns.moments())
     else:
-        log_mean, log_covariance = moments(logarithms)
+        log_mean, log_covariance = columns.moments(logarithms)
     constants = np.log(np.where(columns.source < 0, columns.first_row, 1.0))
     return Lognormal(
         tuple(names[used]),
         columns.vector(log_mean, 0.0) + constants,
-        columns.matrix(log_covariance),
+        columns.covariance(log_covariance),
     )
 
 
-def _with_moments(mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+def _with_moments(mean: Floats, covariance: Covariance) -> tuple[Floats, Covariance]:
     """The parameters that give this mean, these variances, and nearly these covariances."""
+    if isinstance(covariance, FactorCovariance):
+        # To first order the logarithms have the relative factors, erring towards more covariance.
+        variance = np.log1p(covariance.diagonal() / mean**2)
+        factors = covariance.factors / mean[:, None]
+        common = np.square(factors).sum(axis=1)
+        factors *= np.sqrt(variance / np.maximum(common, variance))[:, None]
+        own = np.maximum(variance - common, 0.0)
+        return np.log(mean) - variance / 2, FactorCovariance(factors, own)
     wanted = np.log1p(np.maximum(covariance / np.outer(mean, mean), -0.99))
     deviation = np.sqrt(np.diag(wanted))
     # Not every covariance is that of a lognormal law: drop the negative part of the spectrum.

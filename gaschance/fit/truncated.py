@@ -12,11 +12,11 @@ from scipy import special
 from threadpoolctl import threadpool_limits
 
 from gaschance.describe.demand import TruncatedGaussian
-from gaschance.describe.demand.covariance import factor
+from gaschance.describe.demand.covariance import Covariance, FactorCovariance, factor
 from gaschance.describe.history import History
-from gaschance.describe.values import Floats
+from gaschance.describe.values import Floats, Integers
 from gaschance.errors import InputWarning, listing
-from gaschance.fit.moments import Columns, moments
+from gaschance.fit.moments import Columns
 
 # The estimators keep only the samples inside the box, so its probability is their efficiency.
 LEAST_BOX_PROBABILITY = 0.1
@@ -34,7 +34,7 @@ class _Parent:
     """The Gaussian before truncation, in standardised loads, and the probability of the box."""
 
     mean: Floats
-    covariance: Floats
+    covariance: Covariance
     box_probability: float
 
 
@@ -45,10 +45,10 @@ def fit_truncated(history: History) -> TruncatedGaussian:
     box of probability `LEAST_BOX_PROBABILITY` or more.
     """
     columns = Columns.of(history.loads)
-    mean, covariance = moments(columns.sample)
-    deviation = np.sqrt(np.diag(covariance))
+    mean, covariance = columns.moments()
+    deviation = np.sqrt(covariance.diagonal())
     box = _justified_box(columns.sample, mean, deviation)
-    correlation = covariance / np.outer(deviation, deviation)
+    correlation = _rescaled(covariance, 1 / deviation)
     with threadpool_limits(1):  # threads only slow down many small products
         parent, kept = _affordable(correlation, (box - mean) / deviation)
     opened = np.isfinite(box) & ~np.isfinite(kept)
@@ -67,7 +67,7 @@ def fit_truncated(history: History) -> TruncatedGaussian:
     return TruncatedGaussian(
         history.nodes,
         columns.vector(mean + deviation * parent.mean),
-        columns.matrix(parent.covariance * np.outer(deviation, deviation)),
+        columns.covariance(_rescaled(parent.covariance, deviation)),
         columns.vector(lower, -np.inf),
         columns.vector(upper, np.inf),
     )
@@ -90,7 +90,7 @@ def _justified_box(sample: Floats, mean: Floats, deviation: Floats) -> Floats:
     return np.array(sides)
 
 
-def _affordable(correlation: Floats, box: Floats) -> tuple[_Parent, Floats]:
+def _affordable(correlation: Covariance, box: Floats) -> tuple[_Parent, Floats]:
     """The parent and the box with the most bounds that can be matched, found by bisection."""
     distance = np.round(np.abs(box), 9).ravel()
     near = [index for index in np.argsort(-distance, kind="stable") if distance[index] < _FAR]
@@ -100,7 +100,7 @@ def _affordable(correlation: Floats, box: Floats) -> tuple[_Parent, Floats]:
         kept[near[count:]] = np.copysign(np.inf, kept[near[count:]])
         return kept.reshape(box.shape)
 
-    best = _Parent(np.zeros(len(correlation)), correlation, 1.0)
+    best = _Parent(np.zeros(box.shape[1]), correlation, 1.0)
     # No truncated Gaussian has its mean within one standard deviation of a bound.
     low, high = 0, min(int(np.sum(distance[near] > 1)), _MOST_BOUNDS)
     count = high
@@ -114,14 +114,15 @@ def _affordable(correlation: Floats, box: Floats) -> tuple[_Parent, Floats]:
     return best, keeping(low)
 
 
-def _matched(correlation: Floats, box: Floats) -> _Parent | None:
+def _matched(correlation: Covariance, box: Floats) -> _Parent | None:
     """The parent whose truncation to `box` has mean 0 and this correlation, if there is one.
 
     Only the bounded loads need a search: truncation leaves the regression of the others on them
     as it is. Each step moves the parent by the affine map that would standardise its truncation.
     """
     bounded = np.flatnonzero((np.abs(box) < _FAR).any(axis=0))
-    root = factor(correlation[np.ix_(bounded, bounded)], tuple(f"{i:05}" for i in bounded))
+    with_bounded = _columns(correlation, bounded)
+    root = factor(with_bounded[bounded], tuple(f"{i:05}" for i in bounded))
     rank = root.shape[1]
     points = _normal_points(rank)
     center, spread = np.zeros(rank), np.eye(rank)
@@ -148,9 +149,35 @@ def _matched(correlation: Floats, box: Floats) -> _Parent | None:
     if least_error > _TOLERANCE:
         return None
     center, spread, probability = best
-    regression = correlation[:, bounded] @ np.linalg.pinv(root).T
-    change = regression @ (spread @ spread.T - np.eye(rank)) @ regression.T
-    return _Parent(regression @ center, correlation + change, probability)
+    regression = with_bounded @ np.linalg.pinv(root).T
+    widened = _plus(correlation, regression, spread @ spread.T - np.eye(rank))
+    return _Parent(regression @ center, widened, probability)
+
+
+def _rescaled(covariance: Covariance, scale: Floats) -> Covariance:
+    if isinstance(covariance, FactorCovariance):
+        return FactorCovariance(
+            covariance.factors * scale[:, None], covariance.variances * scale**2
+        )
+    return covariance * np.outer(scale, scale)
+
+
+def _columns(covariance: Covariance, chosen: Integers) -> Floats:
+    if not isinstance(covariance, FactorCovariance):
+        return covariance[:, chosen]
+    columns = covariance.factors @ covariance.factors[chosen].T
+    columns[chosen, np.arange(len(chosen))] += covariance.variances[chosen]
+    return columns
+
+
+def _plus(covariance: Covariance, outer: Floats, inner: Floats) -> Covariance:
+    """`covariance + outer @ inner @ outer.T`. Factors take only the part that widens it."""
+    if not isinstance(covariance, FactorCovariance):
+        return covariance + outer @ inner @ outer.T
+    growth, axes = np.linalg.eigh(inner)
+    kept = growth > _TOLERANCE / 2
+    more = outer @ axes[:, kept] * np.sqrt(growth[kept])
+    return FactorCovariance(np.column_stack([covariance.factors, more]), covariance.variances)
 
 
 def _normal_points(dimension: int) -> Floats:

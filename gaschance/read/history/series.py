@@ -77,7 +77,8 @@ def loaded_nodes(
     if network is None:
         nodes = found
     else:
-        present = {*found, network.balancing_entry}
+        unloaded = {*network.supplies, *network.cut_off}
+        present = {*found, *unloaded}
         absent = [n for n in network.nodes if n.kind != "junction" and n.id not in present]
         strays = {folded(name): name for name in unknown}
         for node in absent[:50]:
@@ -98,7 +99,9 @@ def loaded_nodes(
                 f"has no supplies for the entry {listing(node.id for node in absent)}, which is "
                 f"therefore idle: {network.balancing_entry!r} supplies its share."
             )
-        present.remove(network.balancing_entry)
+        if shut := [node for node in found if node in network.cut_off]:
+            table.warn(f"the loads of {listing(shut)} were left out: no open arc leads there.")
+        present -= unloaded
         nodes = [node for node in network.node if node in present]
     if not nodes:
         raise InputError("has no column of loads. Supply a column of numbers for each node.")
