@@ -11,6 +11,7 @@ from gaschance.errors import InputError, InputWarning, listing, located, suggest
 from gaschance.read.case_file.reader import parse_case_file
 from gaschance.read.gaslib import read_gaslib
 from gaschance.read.loads.nomination import with_balancing_entries, without_limits_on_given_flows
+from gaschance.read.matgas import read_matgas
 from gaschance.read.network_tables import read_network_tables
 from gaschance.read.options import Options
 from gaschance.read.settings import with_settings
@@ -45,7 +46,7 @@ def builtin_cases() -> tuple[str, ...]:
 
 
 def source_kind(source: Source, arcs: Source | None) -> str:
-    """One of "built-in case", "case file", "GasLib source" and "tables"."""
+    """One of "built-in case", "case file", "GasLib source", "matgas file" and "tables"."""
     if not isinstance(source, str | os.PathLike):
         if not hasattr(source, "columns"):
             raise InputError(
@@ -72,6 +73,8 @@ def source_kind(source: Source, arcs: Source | None) -> str:
         return "tables" if names & {"nodes", "arcs"} else "GasLib source"
     if suffix == ".scn":
         raise InputError(f"{name}: is a nomination, not a network. Give its .net file or folder.")
+    if suffix == ".m":
+        return "matgas file"
     if suffix in (".zip", ".net"):
         return "GasLib source"
     if suffix in _TABLE_SUFFIXES or (arcs is not None and suffix != ".json"):
@@ -102,8 +105,13 @@ def read_source(source: Source, kind: str, options: Options) -> Contents:
         text = (resources.files("gaschance") / "cases" / f"{place}.json").read_text("utf-8")
     else:
         text = read_text(place)
+    name = Path(place).stem.strip() or "case"
+    if kind == "matgas file":
+        with located(place):
+            draft = read_matgas(text, name, options)
+        return _built(place, draft, options, flows_given=True)
     with located(place):
-        file = parse_case_file(text, Path(place).stem.strip() or "case")
+        file = parse_case_file(text, name)
     return replace(
         _built(place, file.draft, options),
         demand=file.demand,

@@ -10,6 +10,7 @@ import networkx as nx
 from gaschance.describe import Arc, Choice, Network, Node, values
 from gaschance.describe.setting import Setting
 from gaschance.errors import InputError, InputWarning, listing, suggestion
+from gaschance.read.friction.bores import Bore, Fluid
 from gaschance.read.parallel import bundles, flow_span, merged, with_span
 
 
@@ -21,7 +22,8 @@ class Draft:
     entry if the file names one, and `notes` says what the reader assumed or left out. `valves` may
     be switched freely, unless one of the `choices` names them. `loads` is the file's nomination
     if it has just one, with supplies negative, and `floors` the least loads and supplies that the
-    reader left out. Parallel pipes stay apart unless `merge` is set.
+    reader left out. `bores`, by arc id, and `fluid` let resistances be computed anew. Parallel
+    pipes stay apart unless `merge` is set.
     """
 
     nodes: Sequence[Node]
@@ -36,6 +38,8 @@ class Draft:
     valves: tuple[str, ...] = ()
     loads: Mapping[str, float] | None = field(default=None, hash=False)
     floors: Mapping[str, float] = field(default_factory=dict, hash=False)
+    bores: Mapping[str, Bore] = field(default_factory=dict, hash=False)
+    fluid: Fluid | None = None
     merge: bool = True
 
     def given(self, settings: Mapping[str, Setting | None]) -> "Draft":

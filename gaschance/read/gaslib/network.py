@@ -1,16 +1,17 @@
 """A GasLib `.net` file as nodes and arcs, with notes on what the model changes or leaves out."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
 from gaschance import limits
 from gaschance.describe import Arc, Node, values
 from gaschance.errors import InputError, listing, located, suggestion
+from gaschance.read.friction.bores import Bore, Fluid
 from gaschance.read.gaslib import xml
 from gaschance.read.gaslib.omissions import omissions
 from gaschance.read.gaslib.stations import with_limits
 from gaschance.read.gaslib.xml import Item
+from gaschance.read.loads.nomination import without_sign_limits
 from gaschance.read.options import Options
 from gaschance.read.pipe_law import Gas, drag_resistance, pipe_resistance, shared_pressure
 from gaschance.read.topology import Draft
@@ -69,7 +70,8 @@ def as_draft(
     for index, (arc, link) in enumerate(zip(arcs, network.links, strict=True)):
         if arc.is_station:
             with located(link):
-                arc, what = with_limits(arc, link, nodes[arc.from_node], nodes[arc.to_node])
+                start, end = nodes[arc.from_node], nodes[arc.to_node]
+                arc, what = with_limits(arc, link, start, end, is_tree=len(opened) < len(nodes))
             arcs[index] = arc
             if arc.id not in closed and options.settings.get(arc.id) != "bypass":
                 inexact[arc.id] = what
@@ -79,10 +81,9 @@ def as_draft(
             f"The pressure limits of {listing(tightening)} tighten the bounds of their end nodes."
         )
     floors = {point.id: 0.0 for point in network.points if point.get("flowMin", xml.FLOW) == 0}
-    degree = Counter(end for arc in arcs if arc.id not in closed for end in _ends(arc))
     draft = Draft(
         nodes=list(nodes.values()),
-        arcs=[_without_sign_limit(arc, nodes, degree, floors) for arc in arcs],
+        arcs=arcs,
         flow_unit=xml.FLOW_UNIT,
         name=name,
         notes=tuple(notes),
@@ -90,6 +91,10 @@ def as_draft(
         valves=tuple(link.id for link in network.links if link.kind == "valve"),
         floors=floors,
     )
+    if options.specific.get("friction") == "operating":
+        bores = {link.id: bore for link in network.links if (bore := _bore(link))}
+        draft = replace(draft, bores=bores, fluid=Fluid.of(gas, gas.norm_density / 3.6))
+    draft = without_sign_limits(draft, closed)
     return draft, omissions(network.points, network.links, closed, nodes, inexact)
 
 
@@ -220,20 +225,9 @@ def _pressure(start: Node, end: Node) -> float:
     return shared_pressure(first, second)
 
 
-def _ends(arc: Arc) -> tuple[str, str]:
-    return arc.from_node, arc.to_node
-
-
-def _without_sign_limit(
-    arc: Arc, nodes: dict[str, Node], degree: Counter[str], floors: dict[str, float]
-) -> Arc:
-    """Move a limit of 0 on the stub to an exit or from an entry, a load's sign, to `floors`."""
-    if arc.kind != "pipe" or (arc.flow_min != 0 and arc.flow_max != 0):
-        return arc
-    forwards = arc.flow_min == 0
-    ends = zip(_ends(arc), ("entry", "exit") if forwards else ("exit", "entry"), strict=True)
-    stubs = [name for name, kind in ends if degree[name] == 1 and nodes[name].kind == kind]
-    if not stubs:
-        return arc
-    floors.update(dict.fromkeys(stubs, 0.0))
-    return replace(arc, flow_min=None) if forwards else replace(arc, flow_max=None)
+def _bore(link: Item) -> Bore | None:
+    if link.kind == "pipe":
+        return Bore(*(link.need(name, xml.LENGTH) for name in ("length", "diameter", "roughness")))
+    if link.kind == "resistor" and "dragFactor" in link.properties:
+        return Bore(0.0, link.need("diameter", xml.LENGTH), 0.0, link.need("dragFactor", xml.PLAIN))
+    return None

@@ -47,7 +47,7 @@ def omissions(
 ) -> tuple[str, ...]:
     """One sentence for each kind of omission, with the items that it concerns.
 
-    `inexact` names, for each station, the bounds on its drop that became bounds on its ratio.
+    `inexact` says, for each station, which bounds on its drop do not hold exactly.
     """
     concerned: dict[str, dict[str, None]] = defaultdict(dict)
     for item in points + [link for link in links if link.id not in closed]:
@@ -63,7 +63,7 @@ def omissions(
             concerned["Not modelled: the largest pressure differential"][link.id] = None
     for name, kinds in inexact.items():
         for what in kinds:
-            concerned[f"Modelled only in part, by a limit on the ratio: {what}"][name] = None
+            concerned[what][name] = None
     sentences = [
         f"{what} of {listing(concerned[what])}. Capacity may be overstated."
         for what in sorted(concerned)

@@ -7,9 +7,15 @@ from gaschance.errors import InputError
 from gaschance.read.gaslib import xml
 from gaschance.read.gaslib.xml import Item
 
+# A tree solves much faster without any limit on a ratio, so it does without one as slight as this.
+_SLIGHT = 0.97
+_IN_PART = "Modelled only in part, by a limit on the ratio"
 
-def with_limits(arc: Arc, link: Item, start: Node, end: Node) -> tuple[Arc, list[str]]:
-    """The station with those of its limits that can bind, and names for what is not exact.
+
+def with_limits(
+    arc: Arc, link: Item, start: Node, end: Node, *, is_tree: bool
+) -> tuple[Arc, list[str]]:
+    """The station with those of its limits that can bind, and words on what is not exact.
 
     `pressureInMin` and `pressureOutMax` hold between the inlet's and the outlet's loss. A
     compressor makes up for both, so they only move those two bounds.
@@ -30,14 +36,16 @@ def with_limits(arc: Arc, link: Item, start: Node, end: Node) -> tuple[Arc, list
             outlet = min(outlet, start.pressure_max - drop)
             if outlet > 0 and inlet - drop < outlet - 1e-9:
                 ratio_max = outlet / (outlet + drop)
-                inexact += ["the least pressure differential"] * (differential > 0)
-                inexact += ["the inlet or outlet pressure loss"] * (before + after > 0)
+                ratio_max = None if is_tree and ratio_max > _SLIGHT else ratio_max
+                how = "Not modelled" if ratio_max is None else _IN_PART
+                inexact += [f"{how}: the least pressure differential"] * (differential > 0)
+                inexact += [f"{how}: the inlet or outlet pressure loss"] * (before + after > 0)
         if (largest := _difference(link, "pressureDifferentialMax")) is not None:
             drop = before + after + largest
             if start.pressure_max - drop > end.pressure_min:
                 lowest = max(inlet, end.pressure_min + drop)
                 ratio_min = min(1 - drop / lowest, ratio_max or 1.0) if lowest > drop else None
-                inexact.append("the largest pressure differential")
+                inexact.append(f"{_IN_PART}: the largest pressure differential")
     if outlet < 0:
         raise InputError("its losses exceed its highest pressure. Check their unit.")
     limited = replace(

@@ -1,10 +1,11 @@
 """What follows from a file's one nomination: who balances it, and which limits it overrules."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
-from gaschance.describe import Node
+from gaschance.describe import Arc, Node
 from gaschance.errors import InputWarning, listing
 from gaschance.read.topology import Draft, parts
 
@@ -79,6 +80,27 @@ def without_limits_on_given_flows(draft: Draft, entry: str | None, *, synthetic:
         f"Not modelled: the flow limits of the further entries {listing(further)}, whose "
         "supplies are taken as given.",
     )
+
+
+def without_sign_limits(draft: Draft, closed: Collection[str] = ()) -> Draft:
+    """A limit of 0 on the only pipe to an exit or from an entry is a sign: move it to `floors`."""
+    kinds, floors = {node.id: node.kind for node in draft.nodes}, dict(draft.floors)
+    used = [arc for arc in draft.arcs if arc.id not in closed and arc.setting != "closed"]
+    degree = Counter(end for arc in used for end in (arc.from_node, arc.to_node))
+
+    def freed(arc: Arc) -> Arc:
+        if arc.kind != "pipe" or (arc.flow_min != 0 and arc.flow_max != 0):
+            return arc
+        forwards = arc.flow_min == 0
+        start, end = (arc.from_node, arc.to_node) if forwards else (arc.to_node, arc.from_node)
+        ends = ((start, "entry"), (end, "exit"))
+        stubs = [name for name, kind in ends if degree[name] == 1 and kinds[name] == kind]
+        if not stubs:
+            return arc
+        floors.update(dict.fromkeys(stubs, 0.0))
+        return replace(arc, flow_min=None) if forwards else replace(arc, flow_max=None)
+
+    return replace(draft, arcs=[freed(arc) for arc in draft.arcs], floors=floors)
 
 
 def warned(draft: Draft, *sentences: str) -> Draft:

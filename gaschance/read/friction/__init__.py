@@ -1,0 +1,1 @@
+"""Resistances that fit the operating point."""

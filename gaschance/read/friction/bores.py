@@ -1,0 +1,85 @@
+"""What a resistance depends on: the bore of a pipe, the fluid, and the law of friction."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaschance.describe.values import Floats
+from gaschance.read.gas import Gas
+
+TURBULENT = 2300.0
+"""The Reynolds number below which flow is laminar."""
+
+
+@dataclass(frozen=True)
+class Bore:
+    """Lengths are in m. `drag` is that of fittings. `temperature`, in K, is else the fluid's."""
+
+    length: float
+    diameter: float
+    roughness: float
+    drag: float = 0.0
+    temperature: float | None = None
+
+
+@dataclass(frozen=True)
+class Fluid:
+    """`mass_flow` is the kg/s in one flow unit, and `law` one of `LAWS`.
+
+    Of pressures in bar and temperatures in K, `sound_squared` gives the ratio of pressure to
+    density in m²/s². Of temperatures, `viscosity` gives Pa·s.
+    """
+
+    mass_flow: float
+    temperature: float
+    sound_squared: Callable[[Floats, Floats], Floats]
+    viscosity: Callable[[Floats], Floats]
+    law: str = "colebrook"
+
+    @classmethod
+    def of(cls, gas: Gas, mass_flow: float) -> "Fluid":
+        """With a viscosity between hydrogen's 8.6 µPa·s and natural gas's 11."""
+        viscosity = float(np.interp(gas.molar_mass, (2.0, 6.0), (8.6e-6, 1.1e-5)))
+        return cls(
+            mass_flow,
+            gas.temperature,
+            lambda pressures, _: np.array([gas.sound_squared(p) for p in pressures.tolist()]),
+            lambda temperatures: np.full(len(temperatures), viscosity),
+        )
+
+
+def fully_rough(relative_roughness: Floats) -> Floats:
+    """Nikuradse's friction factor, which is 0 for a smooth pipe."""
+    return (1.14 - 2 * np.log10(np.maximum(relative_roughness, 1e-300))) ** -2
+
+
+def _nikuradse(reynolds: Floats, relative_roughness: Floats) -> Floats:
+    """The laminar and the fully rough factor, added as in pandapipes."""
+    return 64 / reynolds + fully_rough(relative_roughness)
+
+
+def _swamee_jain(reynolds: Floats, relative_roughness: Floats) -> Floats:
+    return 0.25 / np.log10(relative_roughness / 3.7 + 5.74 / np.maximum(reynolds, 50) ** 0.9) ** 2
+
+
+def _colebrook_white(reynolds: Floats, relative_roughness: Floats) -> Floats:
+    """`1/√λ = -2 log10(2.51 / (Re √λ) + k / 3.71 d)`, by Newton's method on `1/√λ`."""
+    smooth, rough = 2.51 / np.maximum(reynolds, 10), relative_roughness / 3.71
+    root = np.ones_like(smooth)  # the equation is concave, so steps from below do not overshoot
+    for _ in range(8):
+        inner = smooth * root + rough
+        root -= (root + 2 * np.log10(inner)) / (1 + 2 * smooth / (inner * np.log(10)))
+    return root**-2
+
+
+def _colebrook(reynolds: Floats, relative_roughness: Floats) -> Floats:
+    return np.maximum(_colebrook_white(reynolds, relative_roughness), 64 / reynolds)
+
+
+LAWS: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "nikuradse": _nikuradse,
+    "colebrook": _colebrook,
+    "swamee-jain": _swamee_jain,
+}
+"""The friction factor by the Reynolds number and `roughness / diameter`, by pandapipes' names."""

@@ -1,0 +1,180 @@
+"""A matgas file as a draft in kg/s, with notes on what the model changes or leaves out."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+from gaschance.describe import Arc, Choice, Node
+from gaschance.errors import InputError, listing, located
+from gaschance.read.friction.bores import Bore, Fluid
+from gaschance.read.gas import Gas
+from gaschance.read.loads.junctions import with_loads, without_idle_parts
+from gaschance.read.loads.nomination import warned, without_sign_limits
+from gaschance.read.matgas import arcs as edges
+from gaschance.read.matgas.nodes import Flows, Junctions, read_flows, read_junctions, supply_limits
+from gaschance.read.matgas.syntax import Table, parse_matlab
+from gaschance.read.matgas.tables import COLUMNS, Row, Units, read_units, rows
+from gaschance.read.options import Options
+from gaschance.read.topology import Draft
+
+_GRAVITY = 9.81  # m/s²
+_ATMOSPHERE = 1.01325  # bar
+# Limits that hold at an arc's ends: the column, the bound that it tightens, and the ends.
+_END_LIMITS = (
+    ("p_min", "pressure_min", ("from_node", "to_node")),
+    ("p_max", "pressure_max", ("from_node", "to_node")),
+    ("inlet_p_max", "pressure_max", ("from_node",)),
+    ("outlet_p_min", "pressure_min", ("to_node",)),
+)
+
+
+def read_matgas(text: str, name: str, options: Options) -> Draft:
+    """Nodes are named by their junction's id, and arcs by a letter and their id, as in "p3"."""
+    scalars, tables = parse_matlab(text)
+    if "junction" not in tables:
+        raise InputError("is not a matgas file: it has no table mgc.junction. Check the file.")
+    units = read_units(scalars, tables)
+    junctions = read_junctions(tables, units)
+    links = _links(tables, junctions, units)
+    flows = read_flows(tables, junctions, units)
+    arcs = [arc for _, arc in links]
+    shut = {*options.close, *(n for n, setting in options.settings.items() if setting == "closed")}
+    opened = [(row, arc) for row, arc in links if arc.setting is None and arc.id not in shut]
+    lost = _omissions(opened)
+    notes = _assumptions(opened) + _tighten(junctions.nodes, opened, units, lost)
+    level = len({node.height or 0.0 for node in junctions.nodes.values()}) == 1
+    draft = Draft(
+        list(junctions.nodes.values()),
+        arcs,
+        "kg/s",
+        name,
+        notes=tuple(notes),
+        scale_height=None if level else units.sound_speed**2 / _GRAVITY,
+        choices=tuple(
+            Choice(arc.id, ({arc.id: "active"},))
+            for row, arc in opened
+            if arc.kind == "compressor" and edges.is_one_way(row)
+        ),
+        valves=tuple(arc.id for row, arc in opened if row.table == "valve"),
+    )
+    if options.specific.get("friction") == "operating":
+        draft = replace(draft, bores=_bores(links, units), fluid=_fluid(units))
+    draft = without_sign_limits(
+        without_idle_parts(_supplied(draft, junctions, flows, units, options))
+    )
+    sentences = [f"Not modelled: {what} of {listing(names)}." for what, names in lost.items()]
+    sentences = [f"{sentence} Capacity may be overstated." for sentence in sentences]
+    known = {*COLUMNS, *(f"{table}_data" for table in COLUMNS), "sources"}
+    if unread := [f"mgc.{key}" for key, table in tables.items() if key not in known and table.rows]:
+        sentences.append(f"Not modelled: the tables {listing(unread)}. No gas flows through those.")
+    if thin := [node.id for node in junctions.nodes.values() if node.pressure_max < _ATMOSPHERE]:
+        sentences.append(
+            f"The p_max of {listing(thin)} is below the atmosphere's. As in GasModels.jl, it is "
+            "above vacuum; if gauge pressure is meant, add 101325 Pa to all pressures."
+        )
+    return warned(draft, *sentences, *filter(None, [units.remark]))
+
+
+def _links(tables: dict[str, Table], junctions: Junctions, units: Units) -> list[tuple[Row, Arc]]:
+    links: list[tuple[Row, Arc]] = []
+    for table, prefix in edges.PREFIXES.items():
+        taken = {arc.id for _, arc in links}
+        for row in rows(tables, table):
+            with located(row):
+                name = prefix + row.name()
+                start, end = junctions.of(row, "fr_junction"), junctions.of(row, "to_junction")
+                if start is not None and end is not None:
+                    name = f"n{name}" if name in taken else name
+                    links.append((row, edges.read_arc(row, name, start, end, units)))
+    return links
+
+
+def _supplied(
+    draft: Draft, junctions: Junctions, flows: Flows, units: Units, options: Options
+) -> Draft:
+    """The draft with its entries and exits. A slack, or the one dispatchable receipt, balances."""
+    draft, entry_of = with_loads(draft, flows.taken, flows.supplied, junctions.held)
+    dispatched = [
+        name
+        for name, receipts in flows.receipts.items()
+        if any(row.get("is_dispatchable") for row in receipts)
+    ]
+    slack = list(junctions.held) or (dispatched if len(dispatched) == 1 else [])
+    entry = entry_of[slack[0]] if slack else None
+    nodes = {node.id: node for node in draft.nodes}
+    restated, floors = [], {}
+    for junction, receipts in flows.receipts.items():
+        name = entry_of[junction]
+        low, high, dropped = supply_limits(receipts, units)
+        nodes[name] = replace(nodes[name], flow_min=low, flow_max=high)
+        if (options.entry or entry) in (name, None) or junction in junctions.held:
+            restated += [name] * dropped
+            floors |= {name: 0.0} if low is None else {}
+    notes = ["Loads are the nominal flows; the limits and prices of deliveries are not used."]
+    if junctions.held:
+        held = listing(entry_of[name] for name in junctions.held)
+        notes.append(f"The slack junctions {held} hold their p_nominal, unless they are set.")
+    draft = replace(
+        draft, nodes=list(nodes.values()), entry=entry, floors=floors, notes=(*draft.notes, *notes)
+    )
+    if not restated:
+        return draft
+    return warned(
+        draft,
+        f"Not modelled: the injection_max of {listing(restated)}, which only repeats the nominal "
+        "injection, and would leave no gas to sell.",
+    )
+
+
+def _omissions(opened: list[tuple[Row, Arc]]) -> dict[str, list[str]]:
+    lost: dict[str, list[str]] = defaultdict(list)
+    for row, arc in opened:
+        with located(row):
+            if row.get("power_max") is not None:
+                lost["the power_max"].append(arc.id)
+            if row.get("p_loss"):
+                lost["the fixed pressure loss"].append(arc.id)
+    return lost
+
+
+def _assumptions(opened: list[tuple[Row, Arc]]) -> list[str]:
+    reversible = [
+        arc.id
+        for row, arc in opened
+        if edges.compresses_either_way(row) and (arc.flow_min is None or arc.flow_min < 0)
+    ]
+    resistors = [arc.id for row, arc in opened if row.table == "resistor"]
+    sentences = (
+        ("Compressors that could work either way, taken to compress only forwards", reversible),
+        ("Resistors taken as pipes of the same drag", resistors),
+    )
+    return [f"{text}: {listing(names)}." for text, names in sentences if names]
+
+
+def _tighten(
+    nodes: dict[str, Node], opened: list[tuple[Row, Arc]], units: Units, lost: dict[str, list[str]]
+) -> list[str]:
+    """Put the arcs' own pressure limits on their ends. A candidate's go to `lost`."""
+    tightening: dict[str, bool] = {}
+    for row, arc in opened:
+        with located(row):
+            for column, bound, ends in _END_LIMITS:
+                if (limit := row.get(column, units.pressure)) is None:
+                    continue
+                for node in (nodes[getattr(arc, end)] for end in ends):
+                    if limit > node.pressure_min if "min" in bound else limit < node.pressure_max:
+                        tightening[arc.id] = arc.cost is None
+                        if arc.cost is None:
+                            nodes[node.id] = replace(node, **{bound: limit})  # type: ignore[arg-type]
+    if candidates := [name for name, exists in tightening.items() if not exists]:
+        lost["the pressure limits"] = candidates
+    names = [name for name, exists in tightening.items() if exists]
+    note = f"The pressure limits of {listing(names)} tighten the bounds of their end nodes."
+    return [note] if names else []
+
+
+def _bores(links: list[tuple[Row, Arc]], units: Units) -> dict[str, Bore]:
+    return {arc.id: bore for row, arc in links if (bore := edges.read_bore(row, units))}
+
+
+def _fluid(units: Units) -> Fluid:
+    return Fluid.of(Gas(molar_mass=1000 * units.molar_mass, temperature=units.temperature), 1.0)
