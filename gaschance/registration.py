@@ -15,7 +15,9 @@ from typing import Any
 NAME = "gaschance"
 _DOC = "IPOPT through cyipopt, with grey boxes and without ASL"
 # For each module with a `SolverFactory`, the module of ours that registers the real class in it.
-_PLUGINS = {"pyomo.opt": "gaschance.optimise.plugin.solver"}
+_PLUGINS = dict.fromkeys(
+    ("pyomo.opt", "pyomo.contrib.solver.common.factory"), "gaschance.optimise.plugin.solver"
+)
 
 
 def register_with_pyomo() -> None:

@@ -214,12 +214,12 @@ def test_time_limits(solver, limit):
     )
 
 
-def test_integer_variables_must_be_fixed(solver):
+def test_integer_variables_are_chosen_unless_fixed(solver):
     m = hock_schittkowski()
     m.build = pyo.Var(within=pyo.Binary)
     m.goal.set_value(m.goal.expr + m.build)
-    with pytest.raises(gc.InputError, match="'build' may take whole values only"):
-        solver.solve(m)
+    pyo.assert_optimal_termination(solver.solve(m))
+    assert (m.build.value, pyo.value(m.goal)) == (0, pytest.approx(OPTIMUM))
     m.build.fix(1)
     solver.solve(m)
     assert pyo.value(m.goal) == pytest.approx(OPTIMUM + 1)

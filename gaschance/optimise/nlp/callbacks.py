@@ -98,7 +98,7 @@ class Callbacks:
 
 
 @contextmanager
-def deferred_interrupt(callbacks: Callbacks) -> Iterator[None]:
+def deferred_interrupt(callbacks: Any) -> Iterator[None]:
     """Let Ctrl-C end the run at the next iteration. A second one does not wait."""
 
     def note(*_: Any) -> None:

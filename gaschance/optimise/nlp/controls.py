@@ -4,7 +4,7 @@ import io
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -38,6 +38,28 @@ class Controls:
     deadline: float = math.inf
     on_iteration: Callable[[Floats], bool | None] | None = None
     iterations: int = 0
+
+
+def with_moderate_rows(program: Program, scaling: Scaling) -> Scaling:
+    """Scale down rows whose bounds are so large that no absolute tolerance could be met."""
+    sides = np.abs([program.row_lower, program.row_upper]) * scaling.rows
+    size = np.where(sides > 0, sides, np.inf).min(axis=0)
+    is_huge = np.isfinite(size) & (size > 1e12)
+    # `0 <= row <= 1e30` means a bound of 0 on a row of ordinary size, unless its slopes say not.
+    matrix = program.tape.linear_part()[0][1:]
+    for row in np.flatnonzero(is_huge & (sides.min(axis=0) == 0)):
+        size[row] = max(1.0, np.abs(matrix[row].data).max(initial=0) * scaling.rows[row]) * 1e4
+    return replace(scaling, rows=scaling.rows * np.where(is_huge, 1e4 / size, 1.0))
+
+
+def beyond(bounds: Floats) -> tuple[float, dict[str, float]]:
+    """What stands for no bound, and the options for it. By default IPOPT drops any from 1e19."""
+    largest = float(np.abs(bounds[np.isfinite(bounds)]).max(initial=0))
+    if largest < 1e19:
+        return 1e20, {}
+    limit = min(10 * largest, 1e300)
+    names = {"nlp_lower_bound_inf": -1, "nlp_upper_bound_inf": 1, "diverging_iterates_tol": 1}
+    return 10 * limit, {name: sign * limit for name, sign in names.items()}
 
 
 def own_options(

@@ -1,10 +1,13 @@
 """Pyomo expression trees as affine forms in variables and nonlinear nodes."""
 
+from contextlib import suppress
+from numbers import Real
 from typing import Any, NamedTuple
 
+import numpy as np
 from pyomo.common.numeric_types import native_types
 from pyomo.core import expr as kinds
-from pyomo.core.expr.numvalue import value
+from pyomo.core.expr.numvalue import is_fixed, value
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from gaschance.errors import InputError
@@ -39,6 +42,7 @@ class Recorder(StreamBasedExpressionVisitor):
         self.variables: list[Any] = []
         self.nodes: list[Node] = []
         self.columns: dict[int, int] = {}
+        self.has_hessian = True
         self._named: dict[int, Form] = {}
 
     def __call__(self, expression: Any) -> Form:
@@ -60,20 +64,33 @@ class Recorder(StreamBasedExpressionVisitor):
         if child.is_variable_type() and not child.fixed:
             return False, Form(0.0, {self.column(child): 1.0})
         if child.is_variable_type() or not child.is_potentially_variable():
-            number = value(child, exception=False)
-            if number is None:
+            with suppress(ArithmeticError, ValueError):
+                if isinstance(number := value(child, exception=False), Real | str | np.bool_):
+                    return False, Form(number, {})
+            # Pyomo evaluates both branches of an Expr_if, so look inside.
+            if not child.is_expression_type():
                 raise InputError(f"{child} is fixed or a parameter, but has no value. Give it one.")
-            return False, Form(number, {})
         known = self._named.get(id(child))
         return known is None, known
 
+    def enterNode(self, node: Any) -> tuple[Any, list[Form]]:
+        if isinstance(node, kinds.Expr_ifExpression) and is_fixed(node.args[0]):
+            # The branch that is not taken may be undefined.
+            return (node.args[1 if Recorder()(node.args[0]).constant else 2],), []
+        return node.args, []
+
     def exitNode(self, node: Any, forms: list[Form]) -> Form:
+        if isinstance(node, kinds.Expr_ifExpression) and len(forms) == 1:
+            return forms[0]
         if isinstance(node, kinds.SumExpression):
             return _sum(forms)
         if node.is_named_expression_type():
             return self._named.setdefault(id(node), forms[0])
         if not any(form.terms for form in forms):
-            return Form(node._apply_operation([form.constant for form in forms]), {})
+            number = node._apply_operation([form.constant for form in forms])
+            if isinstance(number, complex):
+                raise ValueError(f"{node} is not real")
+            return Form(number, {})
         if isinstance(node, kinds.NegationExpression):
             return forms[0].times(-1.0)
         if isinstance(node, kinds.ProductExpression):
@@ -102,12 +119,28 @@ class Recorder(StreamBasedExpressionVisitor):
             return self._product(self._less(a, b, False), self._less(b, a, False))
         if isinstance(node, kinds.ExternalFunctionExpression):
             places = [index for index, form in enumerate(forms) if form.terms]
-            operation = operations.external(node._fcn, [form.constant for form in forms], places)
+            template = [form.constant for form in forms]
+            order = operations.derivatives_given(node._fcn, self._start(forms), places)
+            self.has_hessian &= order == 2
+            operation = operations.external(node._fcn, template, places, order)
             return self._node(operation, *(forms[place] for place in places))
         raise InputError(
             f"{node.getname()}(...) of a variable is not smooth, so IPOPT cannot take it. "
             "Restate it with further variables and constraints."
         )
+
+    def _start(self, forms: list[Form]) -> list[Any]:
+        """Arguments to try an external function on: their values, where those are at hand."""
+        return [
+            form.constant
+            + sum(
+                weight * ((self.variables[key].value or 0.0) if key >= 0 else 1.0)
+                for key, weight in form.terms.items()
+            )
+            if form.terms
+            else form.constant
+            for form in forms
+        ]
 
     def _less(self, a: Form, b: Form, strict: bool) -> Form:
         if strict:
@@ -120,6 +153,8 @@ class Recorder(StreamBasedExpressionVisitor):
         return a.times(b.constant) if a.terms else b.times(a.constant)
 
     def _power(self, base: Form, exponent: Form) -> Form:
+        if exponent.terms and not base.terms and base.constant == 0:
+            return self._node(operations.POWER_OF_ZERO, exponent)
         if exponent.terms:
             logarithm = self._node(FUNCTIONS["log"], base)
             return self._node(FUNCTIONS["exp"], self._product(exponent, logarithm))

@@ -17,9 +17,11 @@ from gaschance.optimise.nlp.callbacks import Callbacks, deferred_interrupt
 from gaschance.optimise.nlp.controls import (
     Controls,
     Scaling,
+    beyond,
     own_options,
     set_options,
     suffix_scaling,
+    with_moderate_rows,
 )
 from gaschance.optimise.nlp.program import Program
 
@@ -68,6 +70,7 @@ def run_ipopt(
     import cyipopt  # loads IPOPT and its BLAS, which many commands do not need
 
     scaling = scaling or Scaling(np.ones(len(x)), np.ones(len(program.row_lower)))
+    scaling = with_moderate_rows(program, scaling)
     callbacks = Callbacks(program, scaling, controls, admits, x)
     # With no more variables than equalities, IPOPT ignores the objective, even if some equalities
     # are redundant. Idle variables keep it from that.
@@ -76,10 +79,11 @@ def run_ipopt(
     lower, upper = (side / scaling.variables for side in (program.lower, program.upper))
     rows = (side * scaling.rows for side in (program.row_lower, program.row_upper))
     bounds = (np.append(lower, -idle), np.append(upper, idle), *rows)
-    bounded = (np.clip(side, -1e20, 1e20) for side in bounds)
+    infinity, for_infinity = beyond(np.concatenate(bounds))
+    bounded = (np.clip(side, -infinity, infinity) for side in bounds)
     problem = cyipopt.Problem(len(x) + len(idle), len(scaling.rows), callbacks, *bounded)
     own = own_options(program, scaling, controls, multipliers is not None) | dict(defaults or {})
-    set_options(problem, own, controls)
+    set_options(problem, own | for_infinity, controls)
     if controls.options.get("nlp_scaling_method") == "user-scaling":
         for_objective, for_variables, for_rows = suffix_scaling(program)
         problem.set_problem_scaling(for_objective, np.append(for_variables, idle), for_rows)

@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from pyomo.core.base.external import PythonCallbackFunction
 
 from gaschance.describe.values import Floats
+from gaschance.errors import InputError
 
 
 class Operation(NamedTuple):
@@ -34,7 +36,8 @@ QUOTIENT = Operation(
 )
 POWER = Operation(2, ((0, 0),), _power)  # the exponent is a constant
 POSITIVE = Operation(1, (), lambda a: (a > 0, (0.0,), ()))
-WHERE = Operation(3, (), lambda c, a, b: (np.where(c > 0.5, a, b), (0.0, c > 0.5, c <= 0.5), ()))
+WHERE = Operation(3, (), lambda c, a, b: (np.where(c != 0, a, b), (0.0, c != 0, c == 0), ()))
+POWER_OF_ZERO = Operation(1, (), lambda a: (0.0**a, (0.0,), ()))
 
 FUNCTIONS = {
     "abs": Operation(1, (), lambda a: (np.abs(a), (np.sign(a),), ())),
@@ -57,9 +60,35 @@ FUNCTIONS = {
 }
 
 
-def external(function: Any, template: Sequence[Any], places: Sequence[int]) -> Operation:
+def derivatives_given(function: Any, arguments: Sequence[Any], places: Sequence[int]) -> int:
+    """Whether a Pyomo `ExternalFunction` gives 1 or 2 derivatives, tried at `arguments`."""
+    if isinstance(function, PythonCallbackFunction) and function._fgh is None:
+        orders = [order for order, given in ((1, function._grad), (2, function._hess)) if given]
+    else:
+        orders = [order for order in (1, 2) if _gives(function, arguments, places, order)]
+    if 1 not in orders:
+        raise InputError(
+            f"the external function {function.name} gives no gradient, which IPOPT needs. "
+            "Pass it gradient= or fgh=."
+        )
+    return max(orders)
+
+
+def _gives(function: Any, arguments: Sequence[Any], places: Sequence[int], order: int) -> bool:
+    fixed = [index not in places for index in range(len(arguments))]
+    try:
+        return function.evaluate_fgh(list(arguments), fixed, order)[order] is not None
+    except (RuntimeError, TypeError, UnboundLocalError):
+        return False
+    except (ArithmeticError, ValueError):  # undefined here, which tells nothing
+        return True
+
+
+def external(
+    function: Any, template: Sequence[Any], places: Sequence[int], order: int
+) -> Operation:
     """A Pyomo `ExternalFunction` of the arguments at `places`; `template` holds the others."""
-    pairs = tuple((i, j) for i in range(len(places)) for j in range(i + 1))
+    pairs = tuple((i, j) for i in range(len(places)) for j in range(i + 1)) if order == 2 else ()
     # Pyomo packs the upper triangle by columns.
     packed = [places[i] * (places[i] + 1) // 2 + places[j] for i, j in pairs]
     fixed = [index not in places for index in range(len(template))]
@@ -68,7 +97,10 @@ def external(function: Any, template: Sequence[Any], places: Sequence[int]) -> O
         arguments = list(template)
         for place, column in zip(places, columns, strict=True):
             arguments[place] = float(column[0])
-        value, gradient, hessian = function.evaluate_fgh(arguments, fixed)
+        try:
+            value, gradient, hessian = function.evaluate_fgh(arguments, fixed, order)
+        except (ArithmeticError, ValueError):  # outside its domain: IPOPT shortens the step
+            return np.nan, [np.nan] * len(places), [np.nan] * len(packed)
         return value, [gradient[place] for place in places], [hessian[place] for place in packed]
 
     return Operation(len(places), pairs, apply)

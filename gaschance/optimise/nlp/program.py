@@ -17,6 +17,12 @@ from gaschance.optimise.nlp.tape import Tape
 
 _HARMLESS = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix, ExternalGreyBoxBlock)
 _ROUNDING = 1e-9
+_TRANSFORM = "Transform it into constraints first"
+_REMEDIES = {
+    "Disjunct": "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first",
+    "Disjunction": "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first",
+    "LogicalConstraint": "Apply TransformationFactory('core.logical_to_linear') first",
+}
 
 
 class Program:
@@ -24,6 +30,7 @@ class Program:
 
     Rows are the algebraic `constraints`, then those of each of `boxes`. `sense` is -1 if the model
     maximises. `contradiction` names a bound or constraint that no variable can mend.
+    `integers` are the columns that may take whole values only, which IPOPT knows nothing of.
     """
 
     def __init__(self, model: Any) -> None:
@@ -44,6 +51,7 @@ class Program:
         for constraint in _active(blocks, pyo.Constraint):
             if isinstance(constraint, Guard):
                 constraint.check_intact()
+                self.constant_constraints.append(constraint)
                 continue
             low, body, high = constraint.to_bounded_expression(evaluate_bounds=True)
             form = _record(recorder, constraint, body)
@@ -65,7 +73,7 @@ class Program:
         self.box_rows = [slice(*pair) for pair in pairwise(ends)]
         bounds += [(0.0, 0.0)] * (ends[-1] - ends[0])
         self.row_lower, self.row_upper = np.array(bounds, dtype=float).reshape(-1, 2).T
-        self.has_hessian = all(box.has_hessian for box in self.boxes)
+        self.has_hessian = recorder.has_hessian and all(box.has_hessian for box in self.boxes)
         self._in_objective = self.tape.jacobian_pattern.rows == 0
 
     def find_patterns(self, x: Floats) -> None:
@@ -108,12 +116,14 @@ class Program:
         return np.concatenate([self.tape.hessian(x, weights), *external])
 
     def _read_variables(self) -> None:
-        if discrete := [v.name for v in self.variables if not (v.fixed or v.is_continuous())]:
+        free = [(column, v) for column, v in enumerate(self.variables) if not v.fixed]
+        discrete = [(column, v) for column, v in free if not v.is_continuous()]
+        if odd := [v.name for _, v in discrete if not v.is_integer()]:
             raise InputError(
-                f"{listing(discrete)} may take whole values only, but IPOPT solves continuous "
-                "models. Fix each such variable, or relax them with "
-                "TransformationFactory('core.relax_integer_vars')."
+                f"the domain of {listing(odd)} is neither an interval nor the integers within "
+                "one. Write each such variable as a sum of binary variables times its values."
             )
+        self.integers = np.array([column for column, _ in discrete], dtype=np.int64)
         if unset := [v.name for v in self.variables if v.fixed and v.value is None]:
             raise InputError(f"{listing(unset)} is fixed, but has no value. Give it one.")
         # A fixed variable is a column only where a grey box holds it.
@@ -135,7 +145,7 @@ def _containers(model: Any) -> tuple[type, ...]:
                 for component in block.component_data_objects(kind, True, descend_into=False):
                     raise InputError(
                         f"{component.name} is a {kind.__name__}, which IPOPT cannot take. "
-                        "Transform it into constraints first, or deactivate it."
+                        f"{_REMEDIES.get(kind.__name__, _TRANSFORM)}, or deactivate it."
                     )
     return containers
 

@@ -101,6 +101,11 @@ class Tape:
         self.hessian_pattern = Pattern(self._curvature(np.ones(below), inner))
         self._slopes: tuple[Floats, list[Any]] | None = None
 
+    def linear_part(self) -> tuple[Any, Floats, Any]:
+        """Each row's coefficients of the variables, its constant, and whether that is all of it."""
+        is_linear = self._rows[:, self._size :].getnnz(axis=1) == 0
+        return self._rows[:, : self._size], self._constants, is_linear
+
     def values(self, x: Floats) -> Floats:
         """Each row at `x`; NaN or infinite where it is not defined."""
         self._move_to(x)

@@ -3,41 +3,52 @@
 import importlib.util
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from pyomo.common.collections import Bunch
-from pyomo.opt import SolverFactory, SolverResults
+from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
+from pyomo.opt import OptSolver, SolverFactory, SolverResults
 
 from gaschance.describe import values
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError, suggestion
+from gaschance.optimise.integer.search import OPTIONS, Search
 from gaschance.optimise.loop.steering import Steering
 from gaschance.optimise.nlp import results as reporting
 from gaschance.optimise.nlp.controls import Controls
 from gaschance.optimise.nlp.ipopt import Outcome
 from gaschance.optimise.nlp.program import Program
+from gaschance.optimise.plugin.integers import shape_of
+from gaschance.optimise.plugin.new_interface import NewSolver
+from gaschance.registration import NAME
 from gaschance.version import __version__
 
 _TIME_OPTIONS = ("max_wall_time", "max_cpu_time")
 # Other solvers take these, for files that this one never writes.
-_IGNORED = ("keepfiles", "symbolic_solver_labels", "report_timing", "suffixes", "warmstart")
+_IGNORED = {"keepfiles", "symbolic_solver_labels", "report_timing", "suffixes", "warmstart"}
+_IGNORED |= {"file_determinism", "io_options", "solnfile", "skip_trivial_constraints"}
+_MAKING = ("solver_io", "name", "type", "doc", "validate")
+_DOC = "IPOPT through cyipopt, with grey boxes and without ASL"
 # Each model's last optimum, with the identities of its variables and constraints.
 _OPTIMA: WeakKeyDictionary[Any, tuple[list[int], Outcome]] = WeakKeyDictionary()
 
 
-@SolverFactory.register("gaschance", doc="IPOPT through cyipopt, with grey boxes and without ASL")
-class Solver:
-    """Solves any smooth, continuous Pyomo model. `options` are IPOPT's.
+class Solver(OptSolver):
+    """Solves any smooth Pyomo model. `options` are IPOPT's, and those of the integer search.
 
     A model with chance constraints is "optimal" only if plain simulation confirms each of them.
     """
 
-    name = "gaschance"
+    name = NAME
 
-    def __init__(self, options: Mapping[str, Any] | None = None) -> None:
-        self.options = Bunch(**(options or {}))
+    def __init__(self, options: Mapping[str, Any] | None = None, **others: Any) -> None:
+        # It runs in this process, so `solver_io` and the like have nothing to choose.
+        super().__init__(type=NAME, name=others.get("name", NAME), options=options)
+        self._unknown = [key for key in others if key not in _MAKING and others[key] is not None]
+        kinds = ("linear", "quadratic_objective", "quadratic_constraint", "integer")
+        self._capabilities.update(dict.fromkeys(kinds, True))
 
     def available(self, exception_flag: bool = False) -> bool:
         """Whether cyipopt is installed."""
@@ -49,6 +60,9 @@ class Solver:
     def license_is_valid(self) -> bool:
         return True
 
+    def warm_start_capable(self) -> bool:
+        return True
+
     def version(self) -> tuple[int, ...]:
         """That of gaschance."""
         return tuple(int(part) for part in __version__.split(".")[:3])
@@ -58,7 +72,7 @@ class Solver:
         model: Any,
         *,
         tee: bool = False,
-        options: Mapping[str, Any] | None = None,
+        options: Mapping[str, Any] | str | None = None,
         load_solutions: bool = True,
         timelimit: float | None = None,
         logfile: str | None = None,
@@ -71,31 +85,53 @@ class Solver:
         `refine`, samples do not grow. Ctrl-C loads the last iterate and raises KeyboardInterrupt.
         """
         began = time.perf_counter()
-        self.available(exception_flag=True)
         for name in others:
-            if name not in (*_IGNORED, "time_limit", "solver_options"):
+            if name not in (*_IGNORED, "time_limit", "solver_options", "options_string"):
                 known = ("tee", "options", "load_solutions", "timelimit", "logfile", "refine")
                 raise InputError(f"solve takes no {name!r}. {suggestion(name, known)}")
-        given = {**self.options, **others.get("solver_options", {}), **(options or {})}
-        if logfile is not None:
-            given["output_file"] = str(logfile)
-        controls = controls_for(given, tee, others.get("time_limit", timelimit))
-        program = Program(model)
-        outcome = solve_program(Steering(program, controls), check=True, refine=refine)
-        results = reporting.describe(program, outcome, self.name, time.perf_counter() - began)
+        given = {} if logfile is None else {"output_file": str(logfile)}
+        for part in (others.get("solver_options"), options, others.get("options_string")):
+            given |= self._options_string_to_dict(part) if isinstance(part, str) else part or {}
+        answer = self.answer(model, given, tee, others.get("time_limit", timelimit), refine)
+        results = reporting.describe(answer, self.name, time.perf_counter() - began)
         if load_solutions:
-            reporting.load(program, outcome)
+            answer.load()
         else:
-            reporting.attach(results, program, outcome)
-        if outcome.status == "interrupted":
+            reporting.attach(results, answer)
+        if answer.outcome.status == "interrupted":
             raise KeyboardInterrupt
         return results
 
-    def __enter__(self) -> "Solver":
-        return self
+    def answer(
+        self, model: Any, options: Mapping[str, Any], tee: bool, seconds: float | None, refine: bool
+    ) -> reporting.Answer:
+        """Solve, and leave `model` as it is. Both of Pyomo's interfaces call this."""
+        self.available(exception_flag=True)
+        for name in self._unknown:  # SolverFactory would turn an earlier error into a warning
+            raise InputError(
+                f"SolverFactory('gaschance') takes no {name!r}. Pass IPOPT's options as options=."
+            )
+        layers = (*self.options.items(), *options.items())
+        given = {name: value for name, value in layers if value is not None}
+        searching = {name: given.pop(name) for name in OPTIONS if name in given}
+        if "timelimit" in given:  # from `pyomo solve`
+            given["max_wall_time"] = given.pop("timelimit")
+        controls = controls_for(given, tee, seconds)
 
-    def __exit__(self, *_: object) -> None:
-        return None
+        def continuous(program: Program, check: bool) -> Outcome:
+            steering = Steering(program, replace(controls))
+            return solve_program(steering, check=check, refine=refine and check)
+
+        program = Program(model)
+        if not len(program.integers):
+            return reporting.Answer(program, continuous(program, True))
+        return Search(program, continuous, shape_of(program), searching, controls.deadline).run()
+
+
+NewSolver.classic = staticmethod(Solver)
+# This enters a wrapper in the classic factory too, which the next line replaces.
+NewFactory.register(NAME, doc=_DOC)(NewSolver)
+SolverFactory.register(NAME, doc=_DOC)(Solver)
 
 
 def controls_for(
