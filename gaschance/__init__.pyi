@@ -2,7 +2,7 @@
 
 from .check.laws import compare_laws
 from .check.posterior import Posterior, posterior_check
-from .check.pressures import pressure_ranges
+from .check.pressures import Pressures, pressure_ranges, pressures
 from .check.theory import check_differentiability, check_rank_two, nonredundant_pairs
 from .describe import (
     Arc,
@@ -78,6 +78,7 @@ __all__ = [
     "Network",
     "Node",
     "Posterior",
+    "Pressures",
     "ProbabilityFunction",
     "Problem",
     "Proposal",
@@ -118,6 +119,7 @@ __all__ = [
     "plot_rays",
     "posterior_check",
     "pressure_ranges",
+    "pressures",
     "read_capacity",
     "read_history",
     "read_settings",

@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 
 from gaschance.describe import Case
 from gaschance.describe.case import Capacity
-from gaschance.describe.values import Floats
+from gaschance.describe.values import Floats, load_rows
 from gaschance.estimate.simulation import draw_loads
-from gaschance.flow.tree.arrays import Tree
-from gaschance.flow.tree.feasibility import largest_factors, load_rows
+from gaschance.flow.verify import NetworkCheck
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,9 +53,7 @@ def posterior_check(
     loads: ArrayLike | None = None,
 ) -> Posterior:
     """Scale `capacity` to the limit on `samples` independent draws, or on the rows of `loads`."""
-    tree, demand = Tree(case.network), case.demand
-    table = tree.selling(case.capacity_vector(capacity))
+    check, demand = NetworkCheck(case, case.capacity_vector(capacity)), case.demand
     drawn = draw_loads(demand, samples, seed=seed) if loads is None else loads
     rows = np.atleast_2d(load_rows(drawn, len(demand.nodes)))
-    flows = np.ascontiguousarray(tree.flows(tree.positions(demand.nodes), rows.T).T)
-    return Posterior(rows, largest_factors(table, flows))
+    return Posterior(rows, check.largest_factors(rows))

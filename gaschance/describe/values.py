@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from gaschance import limits
 from gaschance.errors import InputError, listing
@@ -116,3 +116,14 @@ def array(values: Any, what: str, nodes: tuple[str, ...], dimensions: int) -> Fl
     result = result.astype(np.float64)
     result.flags.writeable = False
     return result
+
+
+def load_rows(loads: ArrayLike, count: int, dimensions: tuple[int, ...] = (1, 2)) -> Floats:
+    """`loads` as a checked vector, or rows of vectors, of `count` numbers."""
+    rows = np.array(loads, dtype=float, order="C")
+    if rows.ndim not in dimensions or rows.shape[-1] != count or not np.isfinite(rows).all():
+        raise InputError(
+            f"loads must be finite, with {count} in each row, one for each demand node; "
+            f"got the shape {rows.shape}."
+        )
+    return rows

@@ -25,7 +25,14 @@ def arc_flows(case, loads):
     return flows
 
 
-def pressure_program(case, loads, costs=None):
+def has_entry_behind(network, arc):
+    graph = nx.Graph((a.from_node, a.to_node) for a in network.arcs)
+    graph.remove_edge(arc.from_node, arc.to_node)
+    side = nx.node_connected_component(graph, arc.to_node)
+    return any(network.node[name].kind == "entry" for name in side)
+
+
+def pressure_program(case, loads, costs=None, pushed_back=False):
     """Minimises `costs` over the squared pressures; None if a flow limit fails."""
     network, flows = case.network, arc_flows(case, loads)
     unit = dict(zip(network.node, np.eye(len(network.nodes)), strict=True))
@@ -34,7 +41,10 @@ def pressure_program(case, loads, costs=None):
         q, fall = flows[arc.id], unit[arc.from_node] - unit[arc.to_node]
         if arc.flow_max is not None and not arc.flow_min <= q <= arc.flow_max:
             return None
-        for sign in {"pipe": (1, -1), "compressor": (1,), "regulator": (-1,)}[arc.kind]:
+        kind = arc.kind
+        if pushed_back and kind == "regulator" and q < 0 and has_entry_behind(network, arc):
+            kind = "pipe"  # gas passes backwards only between equal pressures
+        for sign in {"pipe": (1, -1), "compressor": (1,), "regulator": (-1,)}[kind]:
             rows.append(sign * fall)
             limits.append(sign * arc.resistance * q * abs(q))
     bounds = [(node.pressure_min**2, node.pressure_max**2) for node in network.nodes]
@@ -64,13 +74,13 @@ def test_the_robust_test_agrees_with_corner_enumeration():
 def test_pressure_ranges_agree_with_linear_programs():
     compared = 0
     for case in (random_tree(seed, 6) for seed in range(15)):
-        if gc.is_feasible(case, case.demand.mean):
-            loads, ranges = (
-                dict(zip(case.demand.nodes, case.demand.mean, strict=True)),
-                gc.pressure_ranges(case),
-            )
+        loads = dict(zip(case.demand.nodes, case.demand.mean, strict=True))
+        if (program := pressure_program(case, loads, None, True)) and program.status == 0:
+            ranges = gc.pressure_ranges(case)
             for name, unit in zip(case.network.node, np.eye(6), strict=True):
-                ends = [sign * pressure_program(case, loads, sign * unit).fun for sign in (1, -1)]
+                ends = [
+                    sign * pressure_program(case, loads, sign * unit, True).fun for sign in (1, -1)
+                ]
                 assert np.square(ranges[name]) == pytest.approx(ends)
             compared += 1
     assert compared >= 5

@@ -7,7 +7,7 @@ import json
 import sys
 
 import pandapipes as pp
-from pandapipes.constants import NORMAL_PRESSURE
+from pandapipes.component_models.component_toolbox import p_correction_height_air
 from pandapipes.properties.fluids import FluidPropertyInterExtra, create_constant_fluid
 
 problem = json.load(sys.stdin)
@@ -23,8 +23,9 @@ fluid = create_constant_fluid(
 )
 fluid.add_property("compressibility", FluidPropertyInterExtra(*problem["compressibility"]))
 net = pp.create_empty_network(fluid=fluid)
-start = problem["entry_pressure"] - NORMAL_PRESSURE
-junction = {name: pp.create_junction(net, start, temperature) for name in problem["nodes"]}
+height = {name: problem.get("heights", {}).get(name, 0) for name in problem["nodes"]}
+start = problem["entry_pressure"] - p_correction_height_air(height[problem["entry"]])
+junction = {name: pp.create_junction(net, start, temperature, height[name]) for name in height}
 pp.create_ext_grid(net, junction[problem["entry"]], start, temperature)
 for first, second, kilometres, millimetres in problem["pipes"]:
     pp.create_pipe_from_parameters(
@@ -39,5 +40,5 @@ for first, second, kilometres, millimetres in problem["pipes"]:
 for name, mass_flow in problem["loads"].items():
     pp.create_sink(net, junction[name], mass_flow)
 pp.pipeflow(net, friction_model="nikuradse", iter=100, tol_p=1e-8, tol_m=1e-8, use_numba=False)
-pressures = net.res_junction.p_bar + NORMAL_PRESSURE
+pressures = net.res_junction.p_bar + p_correction_height_air(net.junction.height_m)
 print(json.dumps({name: pressures[index] for name, index in junction.items()}))

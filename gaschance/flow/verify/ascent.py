@@ -11,6 +11,17 @@ from gaschance.describe.values import Booleans, Floats, Integers
 from gaschance.flow.verify.hydraulics import Hydraulics
 
 
+class Scenarios(NamedTuple):
+    """Rows of `loads`, to each of which nominations may add up to its `size` times the capacity."""
+
+    loads: Floats
+    sizes: Floats
+
+    def at(self, rows: Integers | Booleans) -> "Scenarios":
+        """Some of them."""
+        return Scenarios(self.loads[rows], self.sizes[rows])
+
+
 class Peak(NamedTuple):
     """For each scenario: the best nomination found, its value and state, and if all solves held."""
 
@@ -36,7 +47,7 @@ class Ascent:
 
     def climb(
         self,
-        loads: Floats,
+        days: Scenarios,
         pairs: Integers,
         shares: Floats,
         starts: Floats,
@@ -48,8 +59,8 @@ class Ascent:
         Where that corner is no higher, the peak lies inside the box, and a parabola shortens the
         step. With `goals`, an ascent ends once it has passed its goal or is far from doing so.
         """
-        peak, slopes = self._visit(loads, pairs, np.array(shares, dtype=float), starts)
-        rows, lengths = np.arange(len(loads)), np.ones(len(loads))
+        peak, slopes = self._visit(days, pairs, np.array(shares, dtype=float), starts)
+        rows, lengths = np.arange(len(pairs)), np.ones(len(pairs))
         for step in range(steps):
             directions = (slopes[rows] > 0) - peak.shares[rows]
             rises = np.einsum("ij,ij->i", slopes[rows], directions)
@@ -63,7 +74,7 @@ class Ascent:
                 break
             length, before = lengths[rows], peak.values[rows]
             moved = peak.shares[rows] + length[:, None] * directions
-            trial, new_slopes = self._visit(loads[rows], pairs[rows], moved, peak.states[rows])
+            trial, new_slopes = self._visit(days.at(rows), pairs[rows], moved, peak.states[rows])
             better = peak.keep_better(rows, trial)
             slopes[rows[better]] = new_slopes[better]
             shortfall = rises * length - np.minimum(trial.values - before, 0.0)
@@ -71,27 +82,28 @@ class Ascent:
             lengths[rows] = np.where(better, np.minimum(2 * length, 1.0), shorter)
         return peak
 
-    def restart(self, loads: Floats, pairs: Integers, peak: Peak, count: int) -> None:
+    def restart(self, days: Scenarios, pairs: Integers, peak: Peak, count: int) -> None:
         """Improve `peak` from both ends of the box, its middle, and `count` random corners."""
-        size, rows = len(self.extra), np.arange(len(loads))
+        size, rows = len(self.extra), np.arange(len(pairs))
         corners = np.random.default_rng(0).integers(0, 2, (count, size))
         for start in (np.zeros(size), np.ones(size), np.full(size, 0.5), *corners):
-            shares = np.tile(start, (len(loads), 1))
-            peak.keep_better(rows, self.climb(loads, pairs, shares, peak.states, steps=20))
+            shares = np.tile(start, (len(pairs), 1))
+            peak.keep_better(rows, self.climb(days, pairs, shares, peak.states, steps=20))
 
-    def vary(self, loads: Floats, pairs: Integers, peak: Peak) -> None:
+    def vary(self, days: Scenarios, pairs: Integers, peak: Peak) -> None:
         """Improve `peak` by moving one nomination at a time, to its ends and inside its range."""
-        rows = np.arange(len(loads))
+        rows = np.arange(len(pairs))
         for v in np.flatnonzero(self.extra):
             for share in (0.0, 1 / 3, 2 / 3, 1.0):
                 shares = peak.shares.copy()
                 shares[:, v] = share
-                peak.keep_better(rows, self._visit(loads, pairs, shares, peak.states)[0])
+                peak.keep_better(rows, self._visit(days, pairs, shares, peak.states)[0])
 
     def _visit(
-        self, loads: Floats, pairs: Integers, shares: Floats, starts: Floats
+        self, days: Scenarios, pairs: Integers, shares: Floats, starts: Floats
     ) -> tuple[Peak, Floats]:
-        states, solved, slopes = self.hydraulics.solve(loads + shares * self.extra, starts, pairs)
+        extra = days.sizes[:, None] * self.extra
+        states, solved, slopes = self.hydraulics.solve(days.loads + shares * extra, starts, pairs)
         rows = np.arange(len(states))
         values = states[rows, pairs[:, 0]] - states[rows, pairs[:, 1]]
-        return Peak(shares, values, states, solved), slopes * self.extra
+        return Peak(shares, values, states, solved), slopes * extra

@@ -47,7 +47,8 @@ class BlockTree(Layout):
         self.limits = FlowLimits.of(self, self.hydraulics.mesh, self.arcs, wander)
         self._alone: dict[int, Hydraulics] = {}
         (supply,) = flow_limits([network.node[network.balancing_entry]])
-        table["item"][0], table["flow_min"][0], table["flow_max"][0] = self.first_supply, *supply
+        table["item"][0] = self.first_supply
+        table["flow_min"][0], table["flow_max"][0] = supply
         self._place_stations()
         table["is_limited"] = np.isfinite(table["flow_min"]) | np.isfinite(table["flow_max"])
 

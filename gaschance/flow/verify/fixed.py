@@ -7,6 +7,7 @@ are for supplies, and for flows off the cycles. Only a limit on a cycle needs a 
 import numpy as np
 
 from gaschance.describe.values import Booleans, Floats, Integers
+from gaschance.flow.verify.ascent import Scenarios
 from gaschance.flow.verify.search import Care, Search
 from gaschance.flow.verify.sweeps import (
     ITERATION,
@@ -48,26 +49,28 @@ class FixedTester:
             if not (zones.is_supplied[zone] or self._selling[zone])
         }
 
-    def failures(self, flows: Floats) -> Integers:
-        """A code for each row of `flows`, the loads at and behind each position."""
+    def failures(self, flows: Floats, sizes: Floats) -> Integers:
+        """A code for each row of `flows`, with its one of `sizes` times the capacity."""
         zones, count = self._zones, len(flows)
         mesh = zones.mesh
         loads = np.ascontiguousarray(flows[:, : mesh.free])
-        scales = np.abs(flows[:, : mesh.nodes]).sum(axis=1) + self._added.sum() + 1e-300
+        scales = np.abs(flows[:, : mesh.nodes]).sum(axis=1) + sizes * self._added.sum() + 1e-300
         scales = np.maximum(scales, np.abs(self._starts[1][0, mesh.nodes :]).max())
         verdicts = Verdicts(np.zeros(count, dtype=np.int64), np.full(count, ITERATION))
-        busy, solved = zones.solve(loads + self._added, self._starts[1])
+        busy, solved = zones.solve(loads + sizes[:, None] * self._added, self._starts[1])
         idle, also = zones.solve(loads, self._starts[0]) if self._added.any() else (busy, solved)
         always = self._has_load(flows)
-        for states, extra, sign in ((idle, 0 * self._extra, 1.0), (busy, self._extra, -1.0)):
+        held = slice(mesh.free, mesh.nodes)
+        for states, size, sign in ((idle, 0 * sizes, 1.0), (busy, sizes, -1.0)):
             checked = zones.in_use(states, scales) | always
-            descend(zones.table, flows, extra, scales, states, checked, sign, *verdicts)
-            self._test_supplies(states, flows, extra, scales, verdicts)
+            descend(zones.table, flows, self._extra, size, scales, states, checked, sign, *verdicts)
+            own = flows[:, held] + size[:, None] * self._extra[held]
+            self._test_supplies(states, own, scales, verdicts)
         zones.limits.test_ends(idle, busy, scales, verdicts)
         verdicts.lose(~(solved & also))
         if not self.is_proven:
-            ends = (idle, busy)
-            zones.limits.test_inside(self._search, loads, ends, self._reach, scales, verdicts)
+            days, ends = Scenarios(loads, sizes), (idle, busy)
+            zones.limits.test_inside(self._search, days, ends, self._reach, scales, verdicts)
         return verdicts.codes
 
     def worst_shares(self, code: int, flow: Floats) -> Floats:
@@ -97,15 +100,16 @@ class FixedTester:
         return found
 
     def _test_supplies(
-        self, states: Floats, flows: Floats, extra: Floats, scales: Floats, verdicts: Verdicts
+        self, states: Floats, own: Floats, scales: Floats, verdicts: Verdicts
     ) -> None:
+        """`own` are the loads in the trees that hang on the supplies."""
         zones = self._zones
         if not np.isfinite(zones.supply_limits).any():
             return
         held = np.arange(zones.mesh.free, zones.mesh.nodes)
-        supplies = zones.supplied(states) + flows[:, held] + extra[held]
+        supplies = zones.supplied(states) + own
         least, most = zones.supply_limits.T
         excess = np.hstack([supplies - most, least - supplies])
         items = zones.first_supply + held
         codes = np.concatenate([code_of(items, NONE), code_of(NONE, items)])[excess.argmax(axis=1)]
-        verdicts.offer(np.arange(len(flows)), excess.max(axis=1) / scales, codes)
+        verdicts.offer(np.arange(len(own)), excess.max(axis=1) / scales, codes)

@@ -6,7 +6,8 @@ settled by the two ends of the box, as on a tree, and only pairs that part insid
 
 import numpy as np
 
-from gaschance.describe.values import Floats, Integers
+from gaschance.describe.values import Booleans, Floats, Integers
+from gaschance.flow.verify.ascent import Scenarios
 from gaschance.flow.verify.block_tree import BlockTree
 from gaschance.flow.verify.pairs import worst_pairs
 from gaschance.flow.verify.search import Care, Search
@@ -37,27 +38,38 @@ class IdealTester:
         """Whether no search has been needed, and none is to be expected."""
         return self._is_monotone and not any(s.has_run for s in self._searches.values())
 
-    def failures(self, flows: Floats) -> Integers:
-        """A code for each row of `flows`, the loads at and behind each position."""
+    def failures(self, flows: Floats, sizes: Floats) -> Integers:
+        """A code for each row of `flows`, with its one of `sizes` times the capacity."""
         tree, count = self._tree, len(flows)
         loads = flows.take(tree.members, axis=1)
-        idle, busy, solved = self._ends(flows, loads)
-        scales = np.abs(flows).max(axis=1) + self._extra[0] + 1e-300
+        days = Scenarios(loads, sizes)
+        idle, busy, solved = self._ends(flows, days)
+        scales = np.abs(flows).max(axis=1) + sizes * self._extra[0] + 1e-300
         verdicts = Verdicts(np.empty(count, dtype=np.int64), np.empty(count))
         doubts = np.zeros((count, len(tree.blocks)), dtype=bool)
         bounds, owners = np.empty((2, *loads.shape)), np.empty((2, *loads.shape), dtype=np.int64)
         ascend(
-            tree.table, flows, self._extra, scales, idle, busy, *verdicts, doubts, bounds, owners
+            tree.table,
+            flows,
+            self._extra,
+            sizes,
+            scales,
+            idle,
+            busy,
+            *verdicts,
+            doubts,
+            bounds,
+            owners,
         )
         verdicts.lose(~solved)
         tree.limits.test_ends(idle, busy, scales, verdicts)
         for index in np.flatnonzero(doubts.any(axis=0)).tolist():
             rows, part = np.flatnonzero(doubts[:, index] & solved), tree.blocks[index].columns
-            tables = (table[rows, part] for table in (loads, idle, busy, *bounds))
-            self._test_block(index, rows, list(tables), owners[:, :, part], verdicts)
+            tables = [table[rows, part] for table in (loads, idle, busy, *bounds)]
+            self._test_block(index, rows, sizes[rows], tables, owners[:, :, part], verdicts)
         if self._has_limits and self._added.any():
             reach = max(self._added[block.columns].sum() for block in tree.blocks)
-            tree.limits.test_inside(self._whole, loads, (idle, busy), reach, scales, verdicts)
+            tree.limits.test_inside(self._whole, days, (idle, busy), reach, scales, verdicts)
         return verdicts.codes
 
     def worst_shares(self, code: int, flow: Floats) -> Floats:
@@ -81,12 +93,12 @@ class IdealTester:
             shares[v] = shares[tree.parent[v]]
         return shares
 
-    def _ends(self, flows: Floats, loads: Floats) -> tuple[Floats, Floats, np.ndarray]:
+    def _ends(self, flows: Floats, days: Scenarios) -> tuple[Floats, Floats, Booleans]:
         """The states with no nomination and with all of it, and whether both were found."""
-        hydraulics = self._tree.hydraulics
+        hydraulics, (loads, sizes) = self._tree.hydraulics, days
         if not self._tree.blocks:
             return loads, loads, np.ones(len(loads), dtype=bool)
-        busy, solved, _ = hydraulics.solve(loads + self._added, self._starts[1])
+        busy, solved, _ = hydraulics.solve(loads + sizes[:, None] * self._added, self._starts[1])
         if not self._added.any():
             return busy, busy, solved
         if self._has_limits or not self._tree.is_dominated:
@@ -99,7 +111,13 @@ class IdealTester:
         return idle, busy, solved
 
     def _test_block(
-        self, index: int, rows: Integers, tables: list[Floats], owners: Integers, verdicts: Verdicts
+        self,
+        index: int,
+        rows: Integers,
+        sizes: Floats,
+        tables: list[Floats],
+        owners: Integers,
+        verdicts: Verdicts,
     ) -> None:
         """Test the pairs inside a block: at the ends of the box, then by a search if need be."""
         tree = self._tree
@@ -109,11 +127,12 @@ class IdealTester:
             codes = code_of(owners[0, rows, pairs[:, 0]], owners[1, rows, pairs[:, 1]])
             verdicts.offer(rows, excess / unit, codes)
 
-        _, idle, busy, high, low = tables
+        loads, idle, busy, high, low = tables
         offer(rows, *worst_pairs(idle, high, low))
         offer(rows, *worst_pairs(busy, high, low))
         if index in self._searches and (still := verdicts.codes[rows] == 0).any():
-            offer(rows[still], *self._searches[index].pressures(*(t[still] for t in tables)))
+            days, left = Scenarios(loads, sizes).at(still), (t[still] for t in tables[1:])
+            offer(rows[still], *self._searches[index].pressures(days, *left))
 
     def _part(self, upper: list[int], lower: list[int], flow: Floats, shares: Floats) -> None:
         """Set the `shares` where the paths to an upper and a lower bound part."""

@@ -7,7 +7,7 @@ import numpy as np
 from gaschance.describe import Case, Network
 from gaschance.describe.values import Floats, Integers, distinct
 from gaschance.flow.bottleneck import Bottleneck
-from gaschance.flow.check import Check
+from gaschance.flow.check import FEASIBLE, Check
 from gaschance.flow.verify.block_tree import block_tree
 from gaschance.flow.verify.fixed import FixedTester
 from gaschance.flow.verify.ideal import IdealTester
@@ -61,14 +61,27 @@ class NetworkCheck(Check):
 
         No search is made in a scenario that already fails at an end of the box.
         """
-        parent = self._tester.layout.parent
-        codes, size = np.empty(len(loads), dtype=np.int64), max(32, _BATCH_NUMBERS // len(parent))
-        for first in range(0, len(loads), size):
-            batch = np.ascontiguousarray(loads[first : first + size], dtype=float)
-            with np.errstate(invalid="ignore", over="ignore"):  # in states that were not found
-                flows = gather(parent, self._positions, batch)
-                codes[first : first + size] = self._tester.failures(flows)
-        return codes
+        return self._failures(loads, np.ones(len(loads)))
+
+    def largest_factors(self, loads: Floats) -> Floats:
+        """For each row of `loads`, the largest multiple of the capacity that is feasible.
+
+        It is 0 where not even 0 is, and infinite where nothing limits it.
+        """
+        good, bad = np.zeros(len(loads)), np.full(len(loads), np.inf)
+        bad[self._failures(loads, good) != FEASIBLE] = 0.0
+        # Beyond this, the loads would drown in the rounding of the nominations.
+        sold = self._capacity.sum()
+        endless = 1e8 * (np.abs(loads).sum(axis=1) / sold + 1) if sold else 0.0
+        for _ in range(100):
+            is_open = np.where(np.isinf(bad), good < endless, bad - good > 1e-12 * good + 1e-15)
+            if not len(rows := np.flatnonzero(is_open)):
+                break
+            doubled = np.maximum(2 * good[rows], 1.0)
+            trial = np.where(np.isinf(bad[rows]), doubled, (good[rows] + bad[rows]) / 2)
+            holds = self._failures(loads[rows], trial) == FEASIBLE
+            good[rows[holds]], bad[rows[~holds]] = trial[holds], trial[~holds]
+        return np.where(np.isinf(bad), np.inf, good)
 
     def bottleneck(self, code: int, loads: Floats, share: float, error: float) -> Bottleneck:
         """Name the constraint `code`, with its worst nomination in the failing scenario `loads`."""
@@ -78,6 +91,18 @@ class NetworkCheck(Check):
         nomination = {n: y for n, y in zip(layout.network.exits, amounts, strict=True) if y > 0}
         kind, text, *places = _describe(layout, code)
         return Bottleneck(kind, text, share, error, *places, nomination=nomination)  # type: ignore[misc, arg-type]
+
+    def _failures(self, loads: Floats, sizes: Floats) -> Integers:
+        parent = self._tester.layout.parent
+        codes, size = np.empty(len(loads), dtype=np.int64), max(32, _BATCH_NUMBERS // len(parent))
+        for first in range(0, len(loads), size):
+            batch = np.ascontiguousarray(loads[first : first + size], dtype=float)
+            with np.errstate(invalid="ignore", over="ignore"):  # in states that were not found
+                flows = gather(parent, self._positions, batch)
+                codes[first : first + size] = self._tester.failures(
+                    flows, sizes[first : first + size]
+                )
+        return codes
 
 
 def _describe(layout: Layout, code: int) -> tuple[str, str, str | None, str | None, str | None]:

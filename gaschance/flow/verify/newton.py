@@ -18,8 +18,8 @@ from gaschance.describe.values import Booleans, Floats, Integers
 from gaschance.flow.verify.mesh import Elimination, Mesh
 from gaschance.machine import compiled, inlined, inner
 
-LEAK = 1e-11
-"""The share of all flow that each zone loses. It gives a level to one whose stations are shut."""
+LEAK = 1e-10
+"""The most that a zone loses of all flow. That gives a level to one whose stations are shut."""
 
 _LEAST_SLOPE = 1e-12  # only in the derivative, so the solution obeys the true law
 _LEAST_SMOOTHING = 1e-10
@@ -31,10 +31,11 @@ _RUNNING, _SOLVED, _LOST = 0.0, 1.0, 2.0
 
 
 class Effort(NamedTuple):
-    """How to iterate. `flow` and `level` are least scales of the flows and squared pressures."""
+    """How to iterate, and the scales that tolerances refer to."""
 
-    flow: float
-    level: float
+    flow: float  # where neither the loads nor the start have any
+    level: float  # the least scale of the squared pressures
+    friction: float  # and of their drops, per squared flow
     tolerance: float
     iterations: int
     smoothing: float  # of the stations' laws, at first
@@ -146,7 +147,7 @@ def _factorise(plan: Elimination, table: Floats, pivots: Floats, count: int) -> 
 
 @inner
 def _substitute(
-    plan: Elimination, table: Floats, pivots: Floats, side: Floats, transposed: bool, count: int
+    plan: Elimination, table: Floats, pivots: Floats, side: Floats, transposed: np.bool_, count: int
 ) -> None:
     """Overwrite the right-hand `side` with the solution."""
     links = len(plan.neighbour)
@@ -184,8 +185,9 @@ def _assemble(
             table[s, i] = 0.0
     for v in mesh.leaks:
         ground = table[2 * len(plan.neighbour) + v]
-        _add(ground, lane[_FLOW], LEAK / level, count)
         for i in range(count):
+            # It shrinks with the smoothing, which would else pump up a zone that has no load.
+            ground[i] = 0.1 * lane[_SMOOTHING, i] * lane[_FLOW, i] / level
             side[v, i] -= ground[i] * state[v, i]
     for e in range(len(mesh.tail)):
         _add(table[plan.slots[e, 0]], arcs[1 if e < pipes else 2, e], 1.0, count)
@@ -257,11 +259,11 @@ def _advance(
 
 
 @inner
-def _measure(mesh: Mesh, least: float, state: Floats, level: Floats, count: int) -> None:
+def _measure(mesh: Mesh, effort: Effort, state: Floats, lane: Floats, count: int) -> None:
     """The scale of the squared pressures, or of the drops that the flows are about to cause."""
-    nodes = mesh.free + len(mesh.held)
+    nodes, level = mesh.free + len(mesh.held), lane[_LEVEL]
     for i in range(count):
-        level[i] = least
+        level[i] = effort.level + effort.friction * lane[_FLOW, i] ** 2
     for v in range(mesh.free):
         _widen(level, state[v], count)
     for e in range(len(mesh.resistance) if len(mesh.laws) == 0 else 0):
@@ -312,13 +314,15 @@ def iterate(
             for i in range(count):
                 taken[v, i] = loads[first + i, v]
                 lane[_FLOW, i] += abs(taken[v, i])
-        for i in range(count):
-            lane[_FLOW, i] = max(lane[_FLOW, i], effort.flow)
         for column in range(width):
             for i in range(count):
                 state[column, i] = starts[first + i if len(starts) > 1 else 0, column]
+        for column in range(nodes, width):
+            _widen(lane[_FLOW], state[column], count)
+        for i in range(count):
+            lane[_FLOW, i] = lane[_FLOW, i] if lane[_FLOW, i] > 0 else effort.flow
         for iteration in range(effort.iterations):
-            _measure(mesh, effort.level, state, lane[_LEVEL], count)
+            _measure(mesh, effort, state, lane, count)
             _pipes(mesh, state, arcs, lane, count)
             _stations(mesh, effort.level, state, arcs, lane, count)
             for v in range(free):

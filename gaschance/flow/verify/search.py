@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaschance.describe.values import Floats, Integers
-from gaschance.flow.verify.ascent import Ascent, Peak
+from gaschance.flow.verify.ascent import Ascent, Peak, Scenarios
 from gaschance.flow.verify.hydraulics import Hydraulics
 from gaschance.flow.verify.pairs import shortlist, worst_pairs
 from gaschance.flow.verify.sweeps import ITERATION
@@ -69,7 +69,7 @@ class Search:
         self.has_run = False
 
     def pressures(
-        self, loads: Floats, idle: Floats, busy: Floats, high: Floats, low: Floats
+        self, days: Scenarios, idle: Floats, busy: Floats, high: Floats, low: Floats
     ) -> Finding:
         """Search the pairs of nodes, given the squared pressures at both ends of the box."""
         uppers, lowers = _critical(idle - high, low - busy)
@@ -89,10 +89,10 @@ class Search:
         ends = idle[s, a] - busy[s, b] - room - span
         scale = np.divide(span, spans[i, j], out=np.ones_like(span), where=spans[i, j] > 0)
         doubts = _Doubts(s, np.column_stack([a, b]), room, ends, span, scale, top[i, j], rise[i, j])
-        return self._settle(loads, doubts, lambda r, states: worst_pairs(states, high[r], low[r]))
+        return self._settle(days, doubts, lambda r, states: worst_pairs(states, high[r], low[r]))
 
     def flows(
-        self, loads: Floats, pairs: Integers, room: Floats, ends: Floats, safe: Floats
+        self, days: Scenarios, pairs: Integers, room: Floats, ends: Floats, safe: Floats
     ) -> Finding:
         """Search the limits `room` on `pairs`, which are a flow and the zero in either order.
 
@@ -104,25 +104,27 @@ class Search:
         effects = self._effects(pairs[listed, 0]) - self._effects(pairs[listed, 1])
         top = np.maximum(effects, 0.0).sum(axis=1)
         rise = top - np.maximum(effects.sum(axis=1), 0.0)
-        span, scale = safe[s, k] - ends[s, k], np.ones(len(s))
+        span, scale = safe[s, k] - ends[s, k], days.sizes[s]
         doubts = _Doubts(s, pairs[k], room[k], ends[s, k], span, scale, top[index], rise[index])
 
         def judge(_: Integers, states: Floats) -> tuple[Floats, Integers]:
             excess = states[:, pairs[:, 0]] - states[:, pairs[:, 1]] - room
             return excess.max(axis=1), pairs[excess.argmax(axis=1)]
 
-        return self._settle(loads, doubts, judge)
+        return self._settle(days, doubts, judge)
 
     def worst_shares(self, loads: Floats, pair: tuple[int, int]) -> Floats:
         """The share that each node nominates in the worst case for `pair`, in one scenario."""
-        rows, pairs = loads[None], np.array([pair])
-        peak = self._ascent.climb(rows, pairs, self._corners(pairs), self._start, steps=20)
-        self._ascent.restart(rows, pairs, peak, self._care.restarts)
+        days, pairs = Scenarios(loads[None], np.ones(1)), np.array([pair])
+        peak = self._ascent.climb(days, pairs, self._corners(pairs), self._start, steps=20)
+        self._ascent.restart(days, pairs, peak, self._care.restarts)
         return peak.shares[0]
 
-    def _settle(self, loads: Floats, doubts: _Doubts, judge: Judge) -> Finding:
+    def _settle(self, days: Scenarios, doubts: _Doubts, judge: Judge) -> Finding:
         care = self._care
-        finding = Finding(np.full(len(loads), -np.inf), np.zeros((len(loads), 2), dtype=np.int64))
+        finding = Finding(
+            np.full(len(days.loads), -np.inf), np.zeros((len(days.loads), 2), dtype=np.int64)
+        )
         likely = doubts.ends + doubts.scale * doubts.rise
         for turn in range(care.rounds):
             if not len(doubts.row):
@@ -131,7 +133,7 @@ class Search:
             order = np.lexsort((-likely, doubts.row))
             rows, first = np.unique(doubts.row[order], return_index=True)
             chosen = order[first]
-            peak = self._peak(loads[rows], doubts.pair[chosen], doubts.room[chosen], turn)
+            peak = self._peak(days.at(rows), doubts.pair[chosen], doubts.room[chosen], turn)
             excess, finding.pairs[rows] = judge(rows, peak.states)
             finding.excess[rows] = np.where(peak.solved, excess, np.nan)
             # What is left to gain for the other constraints, seen from the nomination just found.
@@ -149,18 +151,18 @@ class Search:
             )
             still[chosen] = False
             likely = np.where(rise < doubts.scale * doubts.rise, reached + rise, likely)[still]
-            doubts = _Doubts(*(field[still] for field in doubts))
+            doubts = _Doubts._make(field[still] for field in doubts)
         return finding
 
-    def _peak(self, loads: Floats, pairs: Integers, room: Floats, turn: int) -> Peak:
+    def _peak(self, days: Scenarios, pairs: Integers, room: Floats, turn: int) -> Peak:
         ascent, corners = self._ascent, self._corners(pairs)
         if not self._care.restarts:
-            return ascent.climb(loads, pairs, corners, self._start, room)
-        peak = ascent.climb(loads, pairs, corners, self._start, steps=30)
+            return ascent.climb(days, pairs, corners, self._start, room)
+        peak = ascent.climb(days, pairs, corners, self._start, steps=30)
         if turn < 2:
-            ascent.restart(loads, pairs, peak, self._care.restarts)
+            ascent.restart(days, pairs, peak, self._care.restarts)
         if turn == 0:
-            ascent.vary(loads, pairs, peak)
+            ascent.vary(days, pairs, peak)
         return peak
 
     def _corners(self, pairs: Integers) -> Floats:

@@ -27,11 +27,14 @@ class SteadyState:
     flow: dict[str, float]
 
 
-def steady_state(network: Network, loads: Mapping[str, float]) -> SteadyState:
+def steady_state(
+    network: Network, loads: Mapping[str, float], *, stand_ins: bool = True
+) -> SteadyState:
     """The state in which `network` carries `loads`, by node id. Arcs out of use have the flow 0.
 
     While settings are open there are flows but no pressures: open stations count as bypassed, and
     an open balancing entry as holding the highest pressure that its bounds and the others suggest.
+    Without `stand_ins`, open settings are refused.
     """
     idle = dict.fromkeys(network.arc, 0.0)
     if not network.is_fixed:
@@ -40,9 +43,8 @@ def steady_state(network: Network, loads: Mapping[str, float]) -> SteadyState:
         meshed = _block_state(tree, flow)[tree.hydraulics.mesh.nodes : -1].tolist()
         flows = dict(zip((arc.id for arc in tree.arcs), meshed, strict=True))
         return SteadyState({}, idle | flows | tree.hung_flows(flow))
-    zones = zones_of(
-        network.with_settings(_stand_ins(network)) if network.open_settings else network
-    )
+    is_open = stand_ins and network.open_settings
+    zones = zones_of(network.with_settings(_stand_ins(network)) if is_open else network)
     flow, mesh = _behind(network, zones, loads), zones.mesh
     (state,), (solved,) = zones.solve(flow[None, : mesh.free])
     if not solved:
@@ -54,7 +56,7 @@ def steady_state(network: Network, loads: Mapping[str, float]) -> SteadyState:
     meshed = state[mesh.nodes : -1].copy()
     meshed[np.abs(meshed) < 1e-9 * np.abs(flow).max()] = 0.0  # what the solver's zones leak
     flows = dict(zip((arc.id for arc in zones.arcs), meshed.tolist(), strict=True))
-    pressures = {} if network.open_settings else _pressures(zones, state, flow)
+    pressures = {} if is_open else _pressures(zones, state, flow)
     return SteadyState(pressures, idle | flows | zones.hung_flows(flow))
 
 

@@ -2,11 +2,14 @@
 
 Each position has a `ROW`, and follows its parent. A position with a `column` is a node of the mesh,
 whose pressure stands in that column of a state. Any other hangs on its parent by one arc, whose
-flow counts away from the parent.
+flow counts away from the parent. Scenario `s` has the loads `flows[s]` at and behind each position,
+and may add up to `sizes[s] · extra`.
 
 A constraint has two *items*: the one whose maximum it involves, and the one whose minimum. An item
 is a node's pressure, an arc's flow or an entry's supply, and either may be `NONE`.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -43,8 +46,8 @@ ROW = np.dtype(
 )
 
 
-def code_of(upper: Integers | int, lower: Integers | int) -> Integers | int:
-    """The positive code of a constraint."""
+def code_of(upper: Integers | int, lower: Integers | int) -> Any:
+    """The positive code of a constraint, or of each of many."""
     return (upper + 1) << ITEM_BITS | (lower + 1)
 
 
@@ -71,12 +74,12 @@ def gather(parent: Integers, positions: Integers, loads: Floats) -> Floats:
 
 
 @inlined
-def _limit(row: np.ndarray, least: float, most: float, scale: float) -> tuple[float, int]:
+def _limit(row: Any, least: float, most: float, scale: float) -> tuple[float, int]:
     """The relative excess of a flow between `least` and `most` over its limits, and the code."""
-    under, over = row.flow_min - least, most - row.flow_max  # type: ignore[attr-defined]
-    if (over > under) != row.is_reversed:  # type: ignore[attr-defined]
-        return max(under, over) / scale, _code(row.item, NONE)  # type: ignore[attr-defined, return-value]
-    return max(under, over) / scale, _code(NONE, row.item)  # type: ignore[attr-defined, return-value]
+    under, over = row.flow_min - least, most - row.flow_max
+    if (over > under) != row.is_reversed:
+        return max(under, over) / scale, _code(row.item, NONE)
+    return max(under, over) / scale, _code(NONE, row.item)
 
 
 @compiled
@@ -84,6 +87,7 @@ def ascend(
     table: np.ndarray,
     flows: Floats,
     extra: Floats,
+    sizes: Floats,
     scales: Floats,
     idle: Floats,
     busy: Floats,
@@ -110,7 +114,7 @@ def ascend(
         inner_floor, inner_ceiling = 0.0, 0.0
         for v in range(size - 1, -1, -1):
             row = table[v]
-            p, least, most = row.parent, flow[v], flow[v] + extra[v]
+            p, least, most = row.parent, flow[v], flow[v] + sizes[s] * extra[v]
             if row.is_limited:
                 amount, name = _limit(row, least, most, scales[s])
                 if amount > worst:
@@ -155,6 +159,7 @@ def descend(
     table: np.ndarray,
     flows: Floats,
     extra: Floats,
+    sizes: Floats,
     scales: Floats,
     states: Floats,
     checked: Booleans,
@@ -174,7 +179,7 @@ def descend(
             if row.column != NONE:
                 square = states[s, row.column]
             else:
-                q = flows[s, v] + extra[v]
+                q = flows[s, v] + sizes[s] * extra[v]
                 square = squares[row.parent] - row.resistance * q * abs(q)
                 if row.is_limited:
                     amount, name = _limit(row, q, q, scales[s])

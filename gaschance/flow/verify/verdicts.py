@@ -8,6 +8,7 @@ import numpy as np
 
 from gaschance.describe import Arc
 from gaschance.describe.values import Booleans, Floats, Integers
+from gaschance.flow.verify.ascent import Scenarios
 from gaschance.flow.verify.layout import Layout, flow_limits
 from gaschance.flow.verify.mesh import Mesh
 from gaschance.flow.verify.search import Search
@@ -17,14 +18,19 @@ from gaschance.flow.verify.sweeps import ITERATION, NO_STEADY_STATE, NONE, code_
 class Tester(Protocol):
     """The robust test under one kind of control, for one capacity. Loads come by position."""
 
-    layout: Layout
+    @property
+    def layout(self) -> Layout:
+        """The positions of the nodes."""
 
     @property
     def is_proven(self) -> bool:
         """Whether no search has been needed, and none is to be expected."""
 
-    def failures(self, flows: Floats) -> Integers:
-        """A code for each row of `flows`, the loads at and behind each position."""
+    def failures(self, flows: Floats, sizes: Floats) -> Integers:
+        """A code for each row of `flows`, with its one of `sizes` times the capacity.
+
+        `flows` are the loads at and behind each position.
+        """
 
     def worst_shares(self, code: int, flow: Floats) -> Floats:
         """The share of its capacity that each position nominates in the worst case for `code`."""
@@ -88,7 +94,7 @@ class FlowLimits:
     def test_inside(
         self,
         search: Search,
-        loads: Floats,
+        days: Scenarios,
         ends: tuple[Floats, Floats],
         reach: float,
         scales: Floats,
@@ -99,15 +105,17 @@ class FlowLimits:
         A nomination changes no flow by more than itself. With `reach` the sum of all, a flow
         therefore stays within `reach / 2` of the mean of its values at the two `ends`.
         """
-        near = self._near(*ends, reach / 2)
+        near = self._near(*ends, reach * days.sizes.max() / 2)
         if not len(near := near[self.wander[near]]):
             return
         idle, busy = (self._excess(states, near) for states in ends)
-        safe = (idle + busy + reach) / 2 - ITERATION * scales[:, None]
+        safe = (idle + busy + reach * days.sizes[:, None]) / 2 - ITERATION * scales[:, None]
         rows = np.flatnonzero((safe > 0).any(axis=1) & (verdicts.codes == 0))
         if len(rows):
             worse = np.maximum(idle, busy)[rows]
-            found = search.flows(loads[rows], self.pairs[near], self.room[near], worse, safe[rows])
+            found = search.flows(
+                days.at(rows), self.pairs[near], self.room[near], worse, safe[rows]
+            )
             which = (found.pairs[:, None] == self.pairs[near]).all(axis=2).argmax(axis=1)
             verdicts.offer(rows, found.excess / scales[rows], self.codes[near[which]])
 

@@ -97,7 +97,7 @@ class Zones(Layout):
         """For each state, the zones that a supply or a flowing station reaches."""
         used = np.tile(self.is_supplied, (len(states), 1))
         flows = states[:, self.mesh.nodes + len(self.mesh.resistance) : -1]
-        flowing = np.abs(flows) > 1e4 * LEAK * scales[:, None]
+        flowing = np.abs(flows) > 1e3 * LEAK * scales[:, None]
         for station, (inlet, outlet) in enumerate(zip(*self._station_zones, strict=True)):
             used[:, inlet] |= flowing[:, station]
             used[:, outlet] |= flowing[:, station]
