@@ -79,13 +79,16 @@ def _draw_capacity(
     points = np.array([drawing.point[name] for name in case.exits])
     style = {"alpha": 0.5, "linewidths": 0}
     drawing.ax.scatter(*points[sold > 0].T, areas[sold > 0], colour, zorder=3, **style)
-    drawing.ax.scatter([], [], 90, colour, label="extra capacity (area)", **style)
+    # A long unit stands once, in the legend, so that the labels stay small.
+    unit = plain(case.flow_unit, 16)
+    suffix, key = (f" {after_number(unit)}", "(area)") if len(unit) <= 5 else ("", f"[{unit}]")
+    drawing.ax.scatter([], [], 90, colour, label=f"extra capacity {key}", **style)
     for name, area in zip(case.exits, areas, strict=True):
         drawing.radius[name] = max(drawing.radius[name], np.sqrt(area) / 2)
     texts, sizes = {}, set()
     for index in np.argsort(-sold, kind="stable")[: 3 if drawing.is_dense else 6]:
         name = case.exits[index]
-        size = f"{amount(sold[index], 3)} {plain(after_number(case.flow_unit), 16)}"
+        size = amount(sold[index], 3) + suffix
         is_one_of_many = size in sizes and np.count_nonzero(sold) > 12
         if sold[index] >= 0.02 * sold.max() and not is_one_of_many:
             texts["node", name] = _at_node(drawing, name, f"{plain(name)}\n{size}", colour)

@@ -66,7 +66,8 @@ def save_report(result: Result, path: str | os.PathLike[str], *, command: str = 
 def _pressure_picture(result: Result) -> str | None:
     """Along the way to the worst bottleneck. None where a failed solve leaves no pressures."""
     case, network = result.case, result.case.network
-    tight = (item for item in result.bottlenecks[:4] if item.kind == "pressure")
+    major = (item for item in result.bottlenecks if item.share >= result.bottlenecks[0].share / 10)
+    tight = (item for item in major if item.kind == "pressure")
     places = ((item.lower_node or item.upper_node, item.nomination) for item in tight)
     to, worst = next((each for each in places if each[0] not in network.supplies), (None, None))
     # On a tree or under fixed control, no nomination leaves less pressure than the full one.

@@ -7,6 +7,7 @@ library through the lazy names of `gaschance`, or imports it inside `run`.
 COMMANDS = {
     "solve": "find the most capacity that can be sold",
     "probability": "estimate the probability of feasibility, and its gradient",
+    "pressures": "compute the pressures and flows at the typical loads",
     "convert": "write a case file",
     "check": "list the non-redundant pairs; check convexity, Theorem 2 and an allocation",
     "frontier": "solve at a range of levels",

@@ -26,6 +26,8 @@ def run(options: argparse.Namespace) -> int:
             convex, objection = gc.is_convex(case), None
         except InputError as error:  # the theory is for trees, but the posterior check is not
             pairs, convex, objection = (), False, str(error)
+            if case.network.cycles:
+                objection = "the paper's theory is for trees only, and this network has cycles"
     if options.json:
         factors = [f if f < math.inf else None for f in posterior.factors.tolist()]
         document: dict[str, Any] = {"pairs": None, "convex": convex, "theorem_2": None}

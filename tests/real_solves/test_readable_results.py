@@ -1,0 +1,108 @@
+"""What the terminal and the report say: at size, after a stop, and on meshes."""
+
+import csv
+import io
+import json
+import sys
+import time
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import gaschance as gc
+from gaschance.cli import main, terminal
+from gaschance.show import digest
+from tests.networks import single_pipe
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        assert main(line.split()) == status
+        out = capsys.readouterr().out
+        return json.loads(out) if "--json" in line else out
+
+    return run
+
+
+def street(houses=40):
+    names = [f"house_{i:02}" for i in range(houses)]
+    nodes = [
+        gc.Node(name, "exit", 40, 70, capacity_max=10 + i / 10) for i, name in enumerate(names)
+    ]
+    ends = zip(["gate", *names], names, strict=False)
+    arcs = [gc.Arc(f"to_{b}", a, b, resistance=6e-4) for a, b in ends]
+    network = gc.Network([gc.Node("gate", "entry", 0, 70), *nodes], arcs, "gate")
+    demand = gc.Gaussian(names, np.full(houses, 10.0), 2 + 2 * np.eye(houses))
+    return gc.Case(network, demand, is_synthetic=True)
+
+
+def test_long_lists_are_cut_in_the_terminal_and_whole_in_the_files(run, tmp_path):
+    gc.save_case(street(), "street.json")
+    text = run("solve street.json --csv x.csv --report r.html")
+    with open("x.csv") as stream:
+        rows = {row["exit"]: float(row["capacity"]) for row in csv.DictReader(stream)}
+    sold = sorted((name for name in rows if rows[name] > 0.01), key=rows.get, reverse=True)
+    assert len(rows) == 40 > len(sold) > 15
+    assert [line.split()[0] for line in text.splitlines() if line.startswith("  house")] == sold[
+        :10
+    ]
+    assert f"and {len(sold) - 10} more" in text
+    front, folded = (tmp_path / "r.html").read_text("utf-8").split("<details>")[:2]
+    assert [name for name in sold if f"<td>{name}</td>" in front] == sold[:10]
+    assert all(f"<td>{name}</td>" in folded for name in sold[10:])
+    assert "The demand is synthetic" in front
+    assert "and 30 more" in run("probability street.json --capacity x.csv")
+
+
+def test_pressures_of_one_pipe_with_a_saved_result_and_its_settings(run, tmp_path):
+    gc.save_case(single_pipe(), "pipe.json")
+    saved = {"status": "optimal", "capacity": {"out": 200}, "settings": {"in": {"pressure": 60}}}
+    (tmp_path / "saved.json").write_text(json.dumps(saved))
+    ideal = run("pressures pipe.json --json")
+    assert ideal["pressure_range"]["out"] == pytest.approx([40, np.sqrt(70**2 - 1000)])
+    for flags, entry in (("", 60), ("--set in=pressure:65", 65)):
+        fixed = run(f"pressures pipe.json --capacity saved.json {flags} --json")
+        assert fixed["flow"] == pytest.approx({"pipe": 1200})
+        assert fixed["pressure"] == pytest.approx({"in": entry, "out": np.sqrt(entry**2 - 1440)})
+
+
+def test_check_on_a_mesh_leaves_out_the_theory_but_not_the_posterior(run):
+    assert "for trees only" in run("check ring --samples 20")
+    found = run("check ring --samples 20 --json")
+    assert (found["pairs"], len(found["posterior"]["factors"])) == (None, 20)
+
+
+def test_fixed_control_draws_the_pressures_of_a_mesh_as_lines():
+    case = gc.load_case("ring", settings={"terminal": "pressure:58"})
+    ax = gc.plot_pressure(case, {"works": 300}, to="plant", ax=Figure().subplots())
+    path = [label.get_text() for label in ax.get_xticklabels()]
+    pressure = gc.pressures(case, {"works": 300}).pressure
+    assert path == ["terminal", "works", "plant"]
+    assert list(ax.lines[1].get_ydata()) == pytest.approx([pressure[name] for name in path])
+
+
+@pytest.mark.parametrize(
+    ("nominating", "text"),
+    [("", "nobody"), ("ab", "a, b"), ("abcdefg", "all but h"), ("abcdefgh", "all")],
+)
+def test_who_nominates(nominating, text):
+    sold = dict.fromkeys("abcdefgh", 2.0)
+    assert digest.nomination_text(dict.fromkeys([*nominating, "crumb"], 2.0), sold) == text
+
+
+def test_the_progress_line_shows_while_no_iteration_ends(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr(sys, "stderr", screen := Terminal())
+    with terminal.iteration_progress(45):
+        for _ in range(600):
+            if "of 45 s" in screen.getvalue():
+                break
+            time.sleep(0.05)
+    assert "solving: " in screen.getvalue()
