@@ -4,6 +4,7 @@ from .check.laws import compare_laws
 from .check.posterior import Posterior, posterior_check
 from .check.pressures import Pressures, pressure_ranges, pressures
 from .check.theory import check_differentiability, check_rank_two, nonredundant_pairs
+from .check.unseen import cross_validate
 from .describe import (
     Arc,
     Case,
@@ -23,6 +24,7 @@ from .errors import InputError, InputWarning
 from .estimate.backtest import Backtest, backtest
 from .estimate.probability import Estimate, ProbabilityFunction
 from .estimate.simulation import Simulation, draw_loads, simulate
+from .estimate.unseen import Unseen
 from .fit import fit_demand
 from .flow.bottleneck import Bottleneck
 from .flow.tree.feasibility import is_feasible
@@ -63,8 +65,8 @@ __all__ = [
     "Backtest",
     "Bottleneck",
     "Case",
-    "Choice",
     "ChanceConstraint",
+    "Choice",
     "Demand",
     "Estimate",
     "Frontier",
@@ -89,6 +91,7 @@ __all__ = [
     "Step",
     "Student",
     "TruncatedGaussian",
+    "Unseen",
     "__version__",
     "algorithm_1",
     "algorithm_2",
@@ -99,6 +102,7 @@ __all__ = [
     "check_rank_two",
     "compare",
     "compare_laws",
+    "cross_validate",
     "draw_loads",
     "example_one",
     "fit_demand",

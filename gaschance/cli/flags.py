@@ -6,7 +6,7 @@ from typing import Any
 
 from gaschance.cli.choices import DIRECTIONS, SOLVERS
 
-_SOLVING = "samples seed directions solver tolerance confidence starts time_limit"
+_SOLVING = "samples seed directions solver tolerance confidence starts time_limit meet_unseen"
 
 
 def number(text: str) -> float:
@@ -55,6 +55,13 @@ def add_solving(parser: argparse.ArgumentParser) -> None:
     text = "sell less, so that the level holds with this confidence, such as 0.95"
     parser.add_argument("--confidence", metavar="C", type=number, help=text)
     parser.add_argument("--starts", metavar="N", type=int, help="try N seeded starts (default 1)")
+
+
+def add_unseen(parser: argparse.ArgumentParser) -> None:
+    text = "with a history, estimate the share on unseen days (default: where that is affordable)"
+    parser.add_argument("--cross-validate", action=argparse.BooleanOptionalAction, help=text)
+    text = "with a history, aim higher until the share on unseen days meets the level"
+    parser.add_argument("--meet-unseen", action="store_true", default=None, help=text)
 
 
 def add_level(parser: argparse.ArgumentParser) -> None:

@@ -52,7 +52,8 @@ class Case:
 
     `history` holds the observations to backtest on, and `notes` what a reader assumed or left
     out. Neither takes part in comparisons. `is_synthetic` marks a demand that was made up around
-    one nomination, as by `spread`, so that results can say so.
+    one nomination, as by `spread`, so that results can say so. Where `history` was held out of the
+    fit, `fitted_history` has the rows that gave it.
     """
 
     network: Network
@@ -63,6 +64,7 @@ class Case:
     history: History | None = field(default=None, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
     is_synthetic: bool = False
+    fitted_history: History | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         values.identifier(self.name, "the case's name")
@@ -204,6 +206,7 @@ class Case:
             flow_unit=flow_unit,
             side_constraints=tuple(scaled(s, "lower", "upper") for s in self.side_constraints),
             history=self.history and scaled(self.history, "loads"),
+            fitted_history=self.fitted_history and scaled(self.fitted_history, "loads"),
         )
 
     def __repr__(self) -> str:

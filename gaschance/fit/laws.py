@@ -1,9 +1,20 @@
 """From observed loads to a demand law."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
-from gaschance.describe.demand import Demand
+import numpy as np
+
+from gaschance.describe.demand import (
+    Demand,
+    Gaussian,
+    Lognormal,
+    Mixture,
+    Student,
+    TruncatedGaussian,
+)
 from gaschance.describe.history import History
+from gaschance.describe.values import Floats
 from gaschance.errors import InputError, suggestion
 from gaschance.fit.lognormal import fit_lognormal
 from gaschance.fit.mixture import fit_seasons, fit_temperature
@@ -11,13 +22,13 @@ from gaschance.fit.moments import fit_gaussian
 from gaschance.fit.student import fit_student
 from gaschance.fit.truncated import fit_truncated
 
-_FITS: dict[str, Callable[[History], Demand]] = {
-    "gaussian": lambda history: fit_gaussian(history.nodes, history.loads),
-    "truncated": fit_truncated,
-    "student": fit_student,
-    "lognormal": fit_lognormal,
-    "seasons": fit_seasons,
-    "temperature": fit_temperature,
+_FITS: dict[str, tuple[type[Demand], Callable[[History], Demand]]] = {
+    "gaussian": (Gaussian, lambda history: fit_gaussian(history.nodes, history.loads)),
+    "truncated": (TruncatedGaussian, fit_truncated),
+    "student": (Student, fit_student),
+    "lognormal": (Lognormal, fit_lognormal),
+    "seasons": (Mixture, fit_seasons),
+    "temperature": (Mixture, fit_temperature),
 }
 LAWS = tuple(_FITS)
 
@@ -41,4 +52,26 @@ def fit_demand(history: History, law: str = "gaussian") -> Demand:
             "one row of loads is not a history: it shows no variation. Supply one row for each "
             "day, ideally a year or more (--history FILE)."
         )
-    return _FITS[law](history)
+    return _FITS[law][1](history)
+
+
+def law_of(demand: Demand, history: History) -> str | None:
+    """The one of `LAWS` whose fit to `history` is `demand`, if any."""
+    given = _outline(demand)
+    for law in (law for law, (kind, _) in _FITS.items() if type(demand) is kind):
+        with suppress(InputError):
+            fitted = fit_demand(history, law)
+            outline = _outline(fitted)
+            alike = fitted.nodes == demand.nodes and outline.shape == given.shape
+            if alike and np.allclose(outline, given, rtol=1e-4, atol=1e-9 * np.abs(given).max()):
+                return law
+    return None
+
+
+def _outline(demand: Demand) -> Floats:
+    """The centre and the spread of each load in each part of the law."""
+    spreads = (
+        np.hypot(np.linalg.norm(part.factor, axis=1), 0 if part.own is None else part.own)
+        for part in demand.parts
+    )
+    return np.concatenate([*(part.center for part in demand.parts), *spreads])

@@ -26,8 +26,10 @@ from gaschance.optimise.result import Result
 from gaschance.optimise.solvers import find_solver
 from gaschance.optimise.starts import starting_points
 from gaschance.optimise.terms import Terms
+from gaschance.optimise.unseen.aim import meeting_unseen
 
 _CONFIDENCE_TRIES = 5
+_NOT_PASSED_ON = ("case", "level", "meet_unseen")
 
 
 def maximize_capacity(
@@ -47,6 +49,7 @@ def maximize_capacity(
     options: Mapping[str, Any] | None = None,
     tee: bool = False,
     progress: Callable[[Step], object] | None = None,
+    meet_unseen: bool = False,
 ) -> Result:
     """Maximise the weighted extra capacity subject to `P(feasible) >= level` and the case's terms.
 
@@ -71,9 +74,15 @@ def maximize_capacity(
         but the first are seeded random ones.
     time_limit, progress
         Seconds after which the solver stops, and a function to call with each `Step`.
+    meet_unseen
+        For a law fitted to a history: aim above the level, until the share on unseen days meets it.
+        See `cross_validate`. This takes 6 to 40 solves.
     """
+    keywords = {name: value for name, value in locals().items() if name not in _NOT_PASSED_ON}
     if not isinstance(case, Case):
         raise InputError(f"case must be a Case, not {case!r:.60}. Use gaschance.load_case.")
+    if meet_unseen:
+        return meeting_unseen(maximize_capacity, case, values.probability_level(level), keywords)
     log = Log(progress=progress)
     level, (name, method) = values.probability_level(level), find_solver(solver)
     settings = {

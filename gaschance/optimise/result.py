@@ -9,6 +9,7 @@ from gaschance.describe import Case
 from gaschance.display import amount, with_error
 from gaschance.estimate.backtest import Backtest
 from gaschance.estimate.simulation import Simulation
+from gaschance.estimate.unseen import Unseen
 from gaschance.flow.bottleneck import Bottleneck
 from gaschance.optimise.problem import Step
 from gaschance.version import __version__
@@ -38,6 +39,8 @@ class Result:
         Whether the optimum is proven global. False means unproven.
     backtest, box_probability
         Where the case has a history, or a truncated law.
+    unseen, unseen_skipped
+        The share on unseen days, after `cross_validate` or `meet_unseen`; or why it is unknown.
     starts, trace
         The objective reached from each start (NaN where it failed), and every iterate.
     """
@@ -68,6 +71,8 @@ class Result:
     tolerance: float
     settings: dict[str, Any]
     """The arguments that repeat this solve."""
+    unseen: Unseen | None = None
+    unseen_skipped: str | None = None
 
     @property
     def total_capacity(self) -> float:
@@ -96,7 +101,12 @@ class Result:
         if self.status == "optimal" and self.backtest and self.backtest.contradicts(self.level):
             return (
                 f"the backtest contradicts the level {self.level:g}: {self.backtest}. The demand "
-                "law fits these days poorly. Try another law, or a higher level.",
+                "law fits these days poorly. Try another law, or --meet-unseen.",
+            )
+        if self.status == "optimal" and self.unseen and self.unseen.falls_short(self.level):
+            return (
+                f"the level {self.level:g} may not hold on unseen days: {self.unseen}. "
+                "--meet-unseen (meet_unseen=True in Python) sells less, so that it does.",
             )
         return ()
 
@@ -117,6 +127,10 @@ class Result:
             fields["validation"] |= {"confidence": self.confidence, "lower_bound": self.lower_bound}
         if self.backtest is not None:
             fields["backtest"] = asdict(self.backtest)
+        if self.unseen is not None:
+            fields["unseen"] = self.unseen.to_dict()
+        elif self.unseen_skipped:
+            fields["unseen"] = {"share": None, "skipped": self.unseen_skipped}
         if self.box_probability is not None:
             fields["box_probability"] = self.box_probability
             fields["box_standard_error"] = self.box_standard_error
@@ -172,6 +186,11 @@ class Result:
             )
         if self.backtest is not None:
             rows.append(("backtest", str(self.backtest)))
+            if optimal or self.unseen:
+                why = self.unseen_skipped or "call gaschance.cross_validate(result)"
+                rows.append(("unseen days", str(self.unseen or f"not estimated: {why}")))
+        if self.unseen and self.unseen.aim > self.level:
+            rows.append(("aim", f"{self.unseen.aim:g}, so that the level holds on unseen days"))
         if self.box_probability is not None:
             box = f"{self.box_probability:.4f} ± {self.box_standard_error:.4f}"
             rows.append(("box probability", box))

@@ -36,7 +36,8 @@ def observed_case(
             fitted, observed = split_history(observed, holdout)
             notes += (_holdout_note(fitted, observed, law),)
         if law != KEEP:
-            return _case(contents, fit_demand(fitted, law or "gaussian"), observed, notes)
+            case = _case(contents, fit_demand(fitted, law or "gaussian"), observed, notes)
+            return case if holdout is None else replace(case, fitted_history=fitted)
         if contents.demand is None:
             raise InputError(f"has no demand to keep. Choose from {listing(LAWS)}.")
         demand = _own_demand(contents)

@@ -8,6 +8,7 @@ from importlib import metadata, resources
 from typing import Any
 
 from gaschance.atomic import check_writable, write_atomically
+from gaschance.check.unseen import with_unseen
 from gaschance.display import after_number, amount
 from gaschance.errors import InputError
 from gaschance.optimise.result import Result
@@ -22,10 +23,14 @@ _LIBRARIES = ("numpy", "scipy", "numba", "pyomo", "cyipopt", "cyipopt-wheels")
 
 
 def save_report(result: Result, path: str | os.PathLike[str], *, command: str = "") -> None:
-    """Write the report as HTML. `command` is the command line that repeats the solve, if any."""
+    """Write the report as HTML. `command` is the command line that repeats the solve, if any.
+
+    A result from a history is first cross-validated, where that is affordable and not yet settled.
+    """
     import jinja2
 
     check_writable(path)
+    result = with_unseen(result)
     source = (resources.files("gaschance.show") / "report.html").read_text("utf-8")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

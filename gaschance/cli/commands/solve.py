@@ -2,18 +2,20 @@
 
 import argparse
 import shlex
+from dataclasses import replace
 
 import gaschance as gc
 from gaschance import display
 from gaschance.cli import flags, reading, terminal
 from gaschance.display import amount
-from gaschance.errors import located
+from gaschance.errors import InputError, located
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     reading.add_case(parser)
     flags.add_level(parser)
     flags.add_solving(parser)
+    flags.add_unseen(parser)
     parser.add_argument("--report", metavar="FILE.html", help="write a self-contained report")
     parser.add_argument("--csv", metavar="FILE.csv", help="write the allocation")
 
@@ -24,6 +26,8 @@ def run(options: argparse.Namespace) -> int:
     values.probability_level(options.level, "--level")
     reading.check_outputs(options, options.report, options.csv)
     (case,) = reading.read_cases(options)
+    if options.cross_validate and case.history is None:
+        raise InputError("--cross-validate needs observed days. Give --history FILE.")
     try:
         with located(options.cases[0]), terminal.iteration_progress(options.time_limit) as progress:
             settings = flags.settings(options)
@@ -33,8 +37,21 @@ def run(options: argparse.Namespace) -> int:
             raise
         _deliver(stop.result, options)  # type: ignore[attr-defined]
         return 130
+    try:
+        result = _with_unseen(result, options)
+    except KeyboardInterrupt:
+        _deliver(replace(result, unseen_skipped="interrupted"), options)
+        return 130
     _deliver(result, options)
     return {"optimal": 0, "interrupted": 130}.get(result.status, 1)
+
+
+def _with_unseen(result: "gc.Result", options: argparse.Namespace) -> "gc.Result":
+    from gaschance.check.unseen import with_unseen
+
+    left = None if options.time_limit is None else max(options.time_limit - result.seconds, 0)
+    with terminal.busy("cross-validating"):
+        return with_unseen(result, options.cross_validate, left)
 
 
 def _deliver(result: "gc.Result", options: argparse.Namespace) -> None:

@@ -1,4 +1,4 @@
-"""Splitting a history into rows to fit and later rows to test on."""
+"""Splitting a history into rows to fit and rows to test on."""
 
 import datetime
 from contextlib import suppress
@@ -23,6 +23,19 @@ def split_history(history: History, holdout: Holdout) -> tuple[History, History]
             f"{span}. Choose one that takes at least 1 and leaves at least 2."
         )
     return _rows(history, ~held), _rows(history, held)
+
+
+def time_blocks(history: History, count: int) -> list[tuple[History, History]]:
+    """For each of `count` blocks of successive rows, the other rows and the block."""
+    if len(history) < 2 * count:
+        raise InputError(
+            f"{len(history)} rows are too few for {count} blocks of time. "
+            f"Supply {2 * count} at the least, and better a year or more."
+        )
+    rows = np.arange(len(history))
+    order = rows if history.dates is None else np.argsort(history.dates, kind="stable")
+    inside = (np.isin(rows, block) for block in np.array_split(order, count))
+    return [(_rows(history, ~block), _rows(history, block)) for block in inside]
 
 
 def _held_rows(history: History, holdout: Holdout) -> Booleans:

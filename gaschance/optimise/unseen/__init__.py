@@ -1,0 +1,1 @@
+"""Plans tried on days that took no part in making them."""
