@@ -1,16 +1,19 @@
 """Joining what a source holds with a demand: its own, a fitted one, or a synthetic one."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 
-from gaschance.describe import Case, Demand, History, values
+from gaschance.describe import Case, Demand, History, Network, values
 from gaschance.errors import InputError, InputWarning, listing
 from gaschance.fit import LAWS, fit_demand
+from gaschance.read.friction.operating import at_operating_point
 from gaschance.read.history.holdout import Holdout, split_history
 from gaschance.read.loads.floors import broken_floors
 from gaschance.read.loads.marginal import demand_without, history_without
 from gaschance.read.loads.spread import spread_demand
 from gaschance.read.sources import Contents
+from gaschance.read.topology import Draft, build_network
 
 KEEP = "keep"
 GIVE_HISTORY = "Give a history (--history FILE, or history=... in Python)"
@@ -63,6 +66,41 @@ def with_ceiling(case: Case, ceiling: float | None) -> Case:
     return replace(case, network=network, notes=(*case.notes, note))
 
 
+def refitted(contents: Contents, loads: Mapping[str, float] | None) -> Contents:
+    """`contents` with resistances for the state at these loads, if that was asked for."""
+    draft, options = contents.draft, contents.refit
+    if options is None:
+        return contents
+    if draft.fluid is None or not (draft.bores or options.specific.get("friction") is None):
+        raise InputError(
+            "friction='operating' needs the lengths, diameters and roughnesses of pipes, which "
+            "this source does not provide. Leave it out."
+        )
+    if loads is None:
+        raise InputError("friction='operating' needs typical loads. Use load_case, with a demand.")
+
+    def built(draft: Draft) -> Network:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)  # they were given the first time
+            return build_network(draft, entry=options.entry, close=options.close)[0]
+
+    merged = not contents.network.arc.keys() <= {arc.id for arc in draft.arcs}
+    network = built(replace(draft, merge=False)) if merged else contents.network
+    given = {name: load for name, load in loads.items() if name not in network.supplies}
+    network, doubts = at_operating_point(network, draft.bores, draft.fluid, given)
+    if merged:
+        fitted = {name: arc.resistance for name, arc in network.arc.items()}
+        arcs = [replace(a, resistance=fitted.get(a.id, a.resistance)) for a in draft.arcs]
+        network = built(replace(draft, arcs=arcs))
+    for doubt in doubts:
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+    note = (
+        f"Friction, by the law {draft.fluid.law!r}, and the real-gas factor are those at the "
+        "typical flows and pressures."
+    )
+    return replace(contents, network=network, notes=(*contents.notes, note, *doubts))
+
+
 def _case(
     contents: Contents,
     demand: Demand,
@@ -71,6 +109,10 @@ def _case(
     *,
     is_synthetic: bool = False,
 ) -> Case:
+    typical = (
+        dict(zip(demand.nodes, demand.typical.tolist(), strict=True)) if contents.refit else {}
+    )
+    contents = refitted(contents, typical)
     draft, network = contents.draft, contents.network
     broken = broken_floors(network, demand, draft.floors)
     for sentence in broken:

@@ -12,6 +12,7 @@ from gaschance.read.demand import (
     GIVE_HISTORY,
     KEEP,
     observed_case,
+    refitted,
     refuse_unused,
     synthetic_case,
     with_ceiling,
@@ -149,7 +150,9 @@ def load_network(
     )
     parsed = parse_settings(settings)
     options = Options(entry, names(close), parsed, control, specific, bounds_needed)
-    return read_source(source, source_kind(source, arcs), options).network
+    contents = read_source(source, source_kind(source, arcs), options)
+    with located(contents.place):
+        return refitted(contents, contents.draft.loads).network
 
 
 def _instead(contents: Contents) -> str:

@@ -40,6 +40,11 @@ class Options:
     own_loads: bool = False
     nominal: bool = False
 
+    def is_operating(self, kind: str) -> bool:
+        """Whether friction is taken at the operating point, which is pandapipes' default."""
+        default = "operating" if kind == "pandapipes net" else "rough"
+        return bool(self.specific.get("friction", default) == "operating")
+
     def check(self, kind: str) -> None:
         """Refuse the options that this `kind` of source cannot honour."""
         friction = self.specific.get("friction")

@@ -5,6 +5,7 @@ import warnings
 from dataclasses import dataclass, replace
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 from gaschance.describe import Demand, History, Network, SideConstraint
 from gaschance.errors import InputError, InputWarning, listing, located, suggestion
@@ -14,6 +15,13 @@ from gaschance.read.loads.nomination import with_balancing_entries, without_limi
 from gaschance.read.matgas import read_matgas
 from gaschance.read.network_tables import read_network_tables
 from gaschance.read.options import Options
+from gaschance.read.pandapipes import (
+    is_net,
+    is_net_file,
+    net_from_json,
+    net_from_object,
+    read_pandapipes,
+)
 from gaschance.read.settings import with_settings
 from gaschance.read.tables.source import Source
 from gaschance.read.text import read_text
@@ -35,6 +43,7 @@ class Contents:
     history: History | None = None
     side_constraints: tuple[SideConstraint, ...] = ()
     is_synthetic: bool = False
+    refit: Options | None = None  # how it was read, if resistances are to fit the operating point
 
 
 def builtin_cases() -> tuple[str, ...]:
@@ -46,12 +55,14 @@ def builtin_cases() -> tuple[str, ...]:
 
 
 def source_kind(source: Source, arcs: Source | None) -> str:
-    """One of "built-in case", "case file", "GasLib source", "matgas file" and "tables"."""
+    """The kind as messages call it, such as "case file", "GasLib source" or "tables"."""
+    if is_net(source):
+        return "pandapipes net"
     if not isinstance(source, str | os.PathLike):
         if not hasattr(source, "columns"):
             raise InputError(
-                "the source must be a built-in name, a path or a DataFrame of nodes, "
-                f"not a {type(source).__name__}."
+                "the source must be a built-in name, a path, a pandapipes net or a DataFrame of "
+                f"nodes, not a {type(source).__name__}."
             )
         return "tables"
     name, path = os.fspath(source), Path(source)
@@ -73,13 +84,18 @@ def source_kind(source: Source, arcs: Source | None) -> str:
         return "tables" if names & {"nodes", "arcs"} else "GasLib source"
     if suffix == ".scn":
         raise InputError(f"{name}: is a nomination, not a network. Give its .net file or folder.")
+    if suffix in (".p", ".pkl", ".pickle"):
+        raise InputError(
+            f"{name}: is a pickle, which is never opened, since that could run any code. "
+            "Save a pandapipes net with pandapipes.to_json."
+        )
     if suffix == ".m":
         return "matgas file"
     if suffix in (".zip", ".net"):
         return "GasLib source"
     if suffix in _TABLE_SUFFIXES or (arcs is not None and suffix != ".json"):
         return "tables"
-    return "case file"
+    return "pandapipes net" if is_net_file(path) else "case file"
 
 
 def _missing(name: str) -> str:
@@ -96,6 +112,15 @@ def read_source(source: Source, kind: str, options: Options) -> Contents:
     place = os.fspath(source) if isinstance(source, str | os.PathLike) else f"the {_KINDS[kind]}"
     with located(place):
         options.check(kind)
+    contents = _read(source, place, kind, options)
+    return replace(contents, refit=options if options.is_operating(kind) else None)
+
+
+def _read(source: Any, place: str, kind: str, options: Options) -> Contents:
+    if is_net(source):
+        with located(place):
+            draft = read_pandapipes(net_from_object(source), options)
+        return _built(place, draft, options)
     if kind == "tables":
         tables = {name: value for name, value in options.specific.items() if name != "friction"}
         return _built(place, read_network_tables(source, **tables), options)
@@ -106,6 +131,10 @@ def read_source(source: Source, kind: str, options: Options) -> Contents:
     else:
         text = read_text(place)
     name = Path(place).stem.strip() or "case"
+    if kind == "pandapipes net":
+        with located(place):
+            draft = read_pandapipes(net_from_json(text, name), options)
+        return _built(place, draft, options)
     if kind == "matgas file":
         with located(place):
             draft = read_matgas(text, name, options)

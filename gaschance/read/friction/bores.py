@@ -1,6 +1,6 @@
 """What a resistance depends on: the bore of a pipe, the fluid, and the law of friction."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +8,7 @@ import numpy as np
 from gaschance.describe.values import Floats
 from gaschance.read.gas import Gas
 
-TURBULENT = 2300.0
-"""The Reynolds number below which flow is laminar."""
+GRAVITY = 9.81  # m/s²
 
 
 @dataclass(frozen=True)
@@ -47,6 +46,39 @@ class Fluid:
             lambda pressures, _: np.array([gas.sound_squared(p) for p in pressures.tolist()]),
             lambda temperatures: np.full(len(temperatures), viscosity),
         )
+
+
+@dataclass(frozen=True)
+class Pipes:
+    """Many bores as arrays, with the fluid in them."""
+
+    length: Floats
+    diameter: Floats
+    roughness: Floats
+    drag: Floats
+    temperature: Floats
+    fluid: Fluid
+
+    @classmethod
+    def of(cls, bores: Mapping[str, Bore], fluid: Fluid) -> "Pipes":
+        """In the order of `bores`."""
+        rows = [
+            (b.length, b.diameter, b.roughness, b.drag, b.temperature or fluid.temperature)
+            for b in bores.values()
+        ]
+        length, diameter, roughness, drag, temperature = np.array(rows).reshape(-1, 5).T
+        return cls(length, diameter, roughness, drag, temperature, fluid)
+
+    @property
+    def area(self) -> Floats:
+        """The cross-sections in m²."""
+        return np.pi * self.diameter**2 / 4
+
+    def resistances(self, friction: Floats, pressure: Floats) -> Floats:
+        """`(friction · length / diameter + drag) · R z T / area²`, in bar² per flow unit²."""
+        drag = friction * self.length / self.diameter + self.drag
+        sound_squared = self.fluid.sound_squared(pressure, self.temperature)
+        return drag * sound_squared * (self.fluid.mass_flow / self.area / 1e5) ** 2
 
 
 def fully_rough(relative_roughness: Floats) -> Floats:

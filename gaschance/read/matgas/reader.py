@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from gaschance.describe import Arc, Choice, Node
 from gaschance.errors import InputError, listing, located
-from gaschance.read.friction.bores import Bore, Fluid
+from gaschance.read.friction.bores import GRAVITY, Bore, Fluid
 from gaschance.read.gas import Gas
 from gaschance.read.loads.junctions import with_loads, without_idle_parts
 from gaschance.read.loads.nomination import warned, without_sign_limits
@@ -16,11 +16,9 @@ from gaschance.read.matgas.tables import COLUMNS, Row, Units, read_units, rows
 from gaschance.read.options import Options
 from gaschance.read.topology import Draft
 
-_GRAVITY = 9.81  # m/s²
 _ATMOSPHERE = 1.01325  # bar
 # Limits that hold at an arc's ends: the column, the bound that it tightens, and the ends.
 _END_LIMITS = (
-    ("p_min", "pressure_min", ("from_node", "to_node")),
     ("p_max", "pressure_max", ("from_node", "to_node")),
     ("inlet_p_max", "pressure_max", ("from_node",)),
     ("outlet_p_min", "pressure_min", ("to_node",)),
@@ -39,7 +37,7 @@ def read_matgas(text: str, name: str, options: Options) -> Draft:
     arcs = [arc for _, arc in links]
     shut = {*options.close, *(n for n, setting in options.settings.items() if setting == "closed")}
     opened = [(row, arc) for row, arc in links if arc.setting is None and arc.id not in shut]
-    lost = _omissions(opened)
+    lost = _omissions(opened, junctions.nodes, units)
     notes = _assumptions(opened) + _tighten(junctions.nodes, opened, units, lost)
     level = len({node.height or 0.0 for node in junctions.nodes.values()}) == 1
     draft = Draft(
@@ -48,7 +46,7 @@ def read_matgas(text: str, name: str, options: Options) -> Draft:
         "kg/s",
         name,
         notes=tuple(notes),
-        scale_height=None if level else units.sound_speed**2 / _GRAVITY,
+        scale_height=None if level else units.sound_speed**2 / GRAVITY,
         choices=tuple(
             Choice(arc.id, ({arc.id: "active"},))
             for row, arc in opened
@@ -101,7 +99,8 @@ def _supplied(
     slack = list(junctions.held) or (dispatched if len(dispatched) == 1 else [])
     entry = entry_of[slack[0]] if slack else None
     nodes = {node.id: node for node in draft.nodes}
-    restated, floors = [], {}
+    restated = []
+    floors: dict[str, float] = {}
     for junction, receipts in flows.receipts.items():
         name = entry_of[junction]
         low, high, dropped = supply_limits(receipts, units)
@@ -125,12 +124,18 @@ def _supplied(
     )
 
 
-def _omissions(opened: list[tuple[Row, Arc]]) -> dict[str, list[str]]:
+def _omissions(
+    opened: list[tuple[Row, Arc]], nodes: dict[str, Node], units: Units
+) -> dict[str, list[str]]:
     lost: dict[str, list[str]] = defaultdict(list)
     for row, arc in opened:
         with located(row):
             if row.get("power_max") is not None:
                 lost["the power_max"].append(arc.id)
+            # GasModels.jl's steady states ignore it too, and published files rely on that.
+            lowest = min(nodes[end].pressure_min for end in (arc.from_node, arc.to_node))
+            if (row.get("p_min", units.pressure) or 0.0) > lowest:
+                lost["the p_min"].append(arc.id)
             if row.get("p_loss"):
                 lost["the fixed pressure loss"].append(arc.id)
     return lost
