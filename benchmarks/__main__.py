@@ -13,6 +13,7 @@ NAMES = (
     "rival",
     "planning",
     "honesty",
+    "unseen",
     "reliability",
     "huge",
 )

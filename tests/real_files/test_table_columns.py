@@ -165,3 +165,10 @@ def test_cycles_and_candidates(read):
 def test_a_gas_that_changes_nothing_is_pointed_out(read):
     with pytest.warns(InputWarning, match="the gas changes no resistance"):
         read(arcs=STATIONS, gas="hydrogen")
+
+
+def test_a_unit_in_a_title_is_not_overlooked(read):
+    with pytest.raises(InputError, match=r"'length' states no unit.*names 'm'"):
+        read(arcs="Lengths in m\n" + ARCS.replace(" [km]", ""))
+    with pytest.raises(InputError, match=r"'flow_max' states no unit.*names 'GWh/d'"):
+        read(arcs="Flows in GWh/d\n" + with_column(ARCS, "flow_max", 50, "", ""))

@@ -186,6 +186,11 @@ class Fields:
             )
         return own or beside
 
+    @property
+    def text_around(self) -> str:
+        """The titles above the table, and the notes within it."""
+        return "\t".join([*self.table.titles, *self.remarks])
+
     def states_unit(self, field: str) -> bool:
         """Whether the table gives the unit of `field`."""
         return bool(self.units.get(field)) or field in self._unit_cells

@@ -76,7 +76,7 @@ def _units(
 ) -> dict[int, PressureUnit]:
     units: dict[int, PressureUnit] = {}
     for text, values in fields.by_unit(field, given).items():
-        context = " ".join([*fields.table.titles, *fields.remarks, *fields.units.values()])
+        context = " ".join([fields.text_around, *fields.units.values()])
         other = _GAUGE_IN_TEXT.search(context) or _UNIT_IN_TEXT.search(context)
         if not text and not default and (other or max(values.values()) > 300):
             raise InputError(
@@ -110,7 +110,7 @@ def _only_gauge(
         for row, unit in units["pressure_max"].items()
         if unit.gauge is None and unit.absolute(numbers["pressure_max"][row], 0) <= ATMOSPHERE
     ]
-    text = " ".join([*fields.table.titles, *fields.remarks])
+    text = fields.text_around
     if vacuum:
         reason = f"as absolute ones, those of {listing(vacuum, 3)} would all lie below the air's"
     elif _GAUGE_IN_TEXT.search(text) and not re.search(r"absolut|\bnot\b", text, re.I):

@@ -6,7 +6,7 @@ import unicodedata
 from gaschance.errors import InputError, listing
 from gaschance.read.gas import Gas
 from gaschance.read.network_tables.fields import Fields, Values
-from gaschance.read.tables.units import flow_factor, flow_measure, folded
+from gaschance.read.tables.units import flow_factor, flow_measure, folded, units_in
 
 ATMOSPHERE = 1.01325  # bar
 
@@ -15,6 +15,9 @@ BARS["psi"] = 0.0689475729
 _METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6}
 _METRES |= {"in": 0.0254, "inch": 0.0254, "ft": 0.3048, "mi": 1609.344, "mile": 1609.344}
 _LENGTH_WORDS = {"kilo": "k", "centi": "c", "milli": "m", "miles": "mile", "feet": "ft"}
+_LENGTH_IN_TEXT = re.compile(
+    r"(?:\bin |[\[(]|: ?)([kcm]?m|met(?:er|re)s|f(?:ee)?t|miles|inch(?:es)?)(?![\w/^])"
+)
 _RESISTANCE = re.compile(r"(\w+?)\s*\^?2\s*/\s*(?:\((.+)\)|(.+?))\s*\^?2")
 # The default unit, and the range in which the largest value of a column must then lie.
 _DEFAULTS = {
@@ -45,6 +48,8 @@ def metres(fields: Fields, field: str, given: Values, notes: list[str]) -> Value
 
 def _default_length_unit(fields: Fields, field: str, largest: float, notes: list[str]) -> str:
     unit, least, most = _DEFAULTS[field]
+    named = set(_LENGTH_IN_TEXT.findall(fields.text_around))
+    _refuse_unit_in_text(fields, field, sorted(named - {"km", "mm", unit}), unit)
     if largest > 0 and not least <= largest <= most:
         raise InputError(
             f"the column {fields.heading(field)!r} states no unit, and its largest value, "
@@ -59,9 +64,21 @@ def flows(fields: Fields, field: str, given: Values, flow_unit: str) -> Values:
     """Flows in `flow_unit`."""
     result: Values = {}
     for unit, values in fields.by_unit(field, given).items():
+        if not unit:
+            others = [u for u in units_in(fields.text_around) if flow_factor(u, flow_unit) != 1]
+            _refuse_unit_in_text(fields, field, others, flow_unit)
         factor = _factor(fields, field, unit, flow_unit)
         result |= {row: value * factor for row, value in values.items()}
     return result
+
+
+def _refuse_unit_in_text(fields: Fields, field: str, named: list[str], default: str) -> None:
+    if named:
+        raise InputError(
+            f"the column {fields.heading(field)!r} states no unit, and the text around the table "
+            f"names {listing(named)}. State its own, as in '{field} [{named[0]}]' or "
+            f"'{field} [{default}]'."
+        )
 
 
 def ratios(fields: Fields, field: str, given: Values) -> Values:
