@@ -59,8 +59,9 @@ def plot_pressure(
             ax.plot(steps, high, color=colour, linewidth=2, label=label)
             continue
         label += "" if np.all(low <= high) else " (infeasible)"
-        ax.fill_between(steps, low, high, low <= high, color=colour, alpha=0.35, lw=0, label=label)
+        ax.fill_between(steps, low, high, low <= high, color=colour, alpha=0.25, lw=0, label=label)
         ax.plot(steps, high, color=colour, linewidth=1.6)
+        ax.plot(steps, np.where(low <= high, low, np.nan), color=colour, linewidth=0.8)
     for bounds, side, marker, dashes in ((most, "max", "v", "--"), (least, "min", "^", ":")):
         style = marker if len(path) <= _MOST_MARKED else dashes
         size = 6 if len(path) < 20 else 3.5

@@ -9,7 +9,7 @@ COMMANDS = {
     "probability": "estimate the probability of feasibility, and its gradient",
     "pressures": "compute the pressures and flows at the typical loads",
     "convert": "write a case file",
-    "check": "list the non-redundant pairs; check convexity, Theorem 2 and an allocation",
+    "check": "try an allocation on simulated days; on a tree, check the paper's theory",
     "frontier": "solve at a range of levels",
     "compare": "compare solvers",
     "laws": "backtest the optimum under each demand law",

@@ -63,14 +63,14 @@ class Drawing:
         self.lines(arcs["candidate"], SKY, 1.0, linestyle="--", zorder=1, label="candidate")
         self.lines(arcs["built"], BLUE, 3.2, zorder=1.5, label="to build")
         working = [arc for arc in arcs["open"] + arcs["built"] if arc.is_station]
-        area = float(np.clip(900 / max(len(working) + len(arcs["closed"]), 1), 18, 60))
+        area = float(np.clip(900 / max(len(working) + len(arcs["closed"]), 1), 9, 60))
         for kind, (marker, colour) in _STATIONS.items():
             for state, face, label in ((False, colour, kind), (True, "white", f"{kind}, bypassed")):
                 found = [a for a in working if (a.kind, a.setting == "bypass") == (kind, state)]
                 middles = [self.middle(arc.id) for arc in found]
                 self.marks(middles, area, face, marker, edgecolors=colour, label=label)
         middles = [self.middle(arc.id) for arc in arcs["closed"]]
-        self.marks(middles, 1.3 * area, "black", r"$\ominus$", linewidths=0.3, label="closed")
+        self.marks(middles, 1.3 * area, "black", r"$\ominus$", linewidths=area / 200, label="closed")
 
     def _draw_nodes(self) -> None:
         network, area = self.network, float(np.clip(1500 / len(self.point), 6, 40))
