@@ -7,6 +7,7 @@ import platform
 
 NAMES = (
     "start",
+    "reading",
     "estimator",
     "solves",
     "scaling",
