@@ -12,7 +12,7 @@ from gaschance.errors import InputError
 from gaschance.read import load_case, save_case
 from tests.real_files.test_case_file import DOCUMENT, changed, paths
 
-MESHES = sorted(Path(__file__).parents[1].glob("cases/meshes/[!e]*.json"))
+MESHES = sorted(Path(__file__).parents[2].glob("cases/meshes/[!e]*.json"))
 FACTORS = {"factors": [[1], [2]], "variances": [3, 0]}
 ADDITIONS = [
     (("scale_height",), 12000),
