@@ -1,0 +1,169 @@
+"""Ways to operate a network whose settings are open: first one that holds, then ones that sell."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gaschance.describe import Case
+from gaschance.describe.setting import Setting
+from gaschance.describe.values import Floats, probability_level
+from gaschance.errors import InputError
+from gaschance.optimise.operation.local_search import LocalSearch, Trial
+from gaschance.optimise.operation.outline import Outline
+from gaschance.optimise.operation.sample import Sample, Tail
+from gaschance.optimise.operation.switches import ACTIVE, Switching
+from gaschance.optimise.operation.tuning import Scenario
+
+# Budgets of `LocalSearch.work`. A core does a million in about five seconds.
+_TO_HOLD, _TO_SELL, _TO_SETTLE = 2e7, 5e5, 3e6
+_OUTLINES, _OUTLINE_SECONDS = 4, 60.0
+_PATIENCE, _ROUNDS = 20, 8
+_CARRIED, _NEARLY_CARRIED = 1e-4, 0.05  # violations
+
+
+class Operation(NamedTuple):
+    """`settings` for all that are open and for the valves to close, and a `capacity` to start from.
+
+    `probability` is the share of a sample that is feasible with nothing sold. If it meets the
+    level, then so does `capacity` on that sample. Otherwise `capacity` is 0.
+    """
+
+    settings: dict[str, Setting]
+    capacity: Floats
+    probability: float
+
+
+def operations(case: Case, level: float = 0.9, deadline: float = math.inf) -> Iterator[Operation]:
+    """Candidates for `case.network.open_settings`, best first; there is always at least one.
+
+    Where none is found that meets `level`, the only one is the least infeasible. All searches are
+    local, so that is no proof. `deadline` is in the seconds of `time.perf_counter`.
+    """
+    sample = Sample(case, probability_level(level))
+    planner = _Planner(LocalSearch(case, sample.total, deadline), sample)
+    holding, probability = planner.hold()
+    if probability >= level:
+        yield from planner.sell(holding)
+    yield Operation(holding.settings, np.zeros(len(case.exits)), probability)
+
+
+class _Planner:
+    """`tails` are the loads that the programs carry. Each judgement on the sample may add some."""
+
+    def __init__(self, search: LocalSearch, sample: Sample) -> None:
+        self._search, self._sample, self._case = search, sample, search.case
+        self._tails = [sample.high, sample.low]
+        self._nothing = np.zeros(len(search.case.exits))
+        self._outlines = self._proposals()
+
+    def hold(self) -> tuple[Trial, float]:
+        """The likeliest operation found with nothing sold, and its probability."""
+        search, sample = self._search, self._sample
+        best: tuple[Trial, float] | None = None
+        trial = None
+        for _ in range(_ROUNDS):
+            scenarios, verdict = [Scenario(tail.loads) for tail in self._tails], None
+            for trial in self._improvements(scenarios, trial):  # noqa: B020
+                verdict = None
+                if trial.tuning.violation < _NEARLY_CARRIED:
+                    verdict = sample.judge(self._case.with_settings(trial.settings), self._nothing)
+                    if best is None or verdict.probability >= best[1]:
+                        best = trial, verdict.probability
+                    if verdict.probability >= sample.aim or trial.tuning.violation < _CARRIED:
+                        break
+            assert trial is not None
+            if verdict is None:
+                verdict = sample.judge(self._case.with_settings(trial.settings), self._nothing)
+                if best is None or verdict.probability > best[1]:
+                    best = trial, verdict.probability
+            is_stuck = trial.tuning.violation >= _CARRIED or not verdict.tails
+            if verdict.probability >= sample.aim or is_stuck or search.is_over(_TO_HOLD):
+                break
+            self._tails += verdict.tails
+        assert best is not None
+        return best
+
+    def sell(self, holding: Trial) -> Iterator[Operation]:
+        """Operations near `holding` that meet the level, and sell most in the programs."""
+        search, switches = self._search, self._search.switches
+        if search.is_over(math.inf):
+            return
+        scenarios = _selling(self._tails)
+        states, budget = switches.states(holding.switching), search.work + _TO_SELL
+        working = [name for name, state in states.items() if state in ACTIVE]
+        alike = (switches.changed(holding.switching, dict.fromkeys(working, k)) for k in ACTIVE)
+        starts: list[Trial] = []
+        for switching in dict.fromkeys([holding.switching, *switches.first()[:1], *alike]):
+            if not (starts and search.is_over(budget)):
+                starts += filter(None, [search.trial(switching, scenarios, holding)])
+        found = [*search.descend(starts, scenarios, _PATIENCE, budget), *starts]
+        for trial in sorted(dict.fromkeys(found), key=lambda trial: trial.tuning.cost)[:3]:
+            if operation := self._settle(trial):
+                yield operation
+
+    def _improvements(self, scenarios: list[Scenario], last: Trial | None) -> Iterator[Trial]:
+        """Ever better trials: from a first guess, then from each outline of all the switches."""
+        search, best = self._search, None
+        firsts = [last.switching] if last else search.switches.first()
+        starts: list[Trial] = []
+        for switching in firsts:
+            if trial := search.trial(switching, scenarios, last):
+                starts.append(trial)
+                if best is None or trial.tuning.cost < best.tuning.cost:
+                    yield (best := trial)
+        if best is None:
+            raise InputError(
+                "the inlet and outlet bounds of the stations leave some node no pressure, "
+                "however they are switched. Correct those bounds."
+            )
+        # An outline comes first where the guess is far off, as small changes would not help.
+        if best.tuning.violation > _NEARLY_CARRIED and (switching := next(self._outlines, None)):
+            starts += filter(None, [search.trial(switching, scenarios)])
+        while starts:
+            for trial in search.descend(starts, scenarios, _PATIENCE, _TO_HOLD):
+                if trial.tuning.cost < best.tuning.cost:
+                    yield (best := trial)
+            starts = []
+            while not starts and (switching := next(self._outlines, None)):
+                starts += filter(None, [search.trial(switching, scenarios)])
+
+    def _proposals(self) -> Iterator[Switching]:
+        search = self._search
+        if search.is_over(_TO_HOLD) or not search.switches.names:
+            return
+        outline = Outline(self._case, search.switches, search.scales, self._sample.high.loads)
+        left = _OUTLINE_SECONDS
+        for _ in range(_OUTLINES):
+            began = time.perf_counter()
+            if search.is_over(_TO_HOLD) or left <= 0:
+                return
+            if (switching := outline.propose(min(search.deadline, began + left))) is None:
+                return
+            left -= time.perf_counter() - began
+            yield switching
+
+    def _settle(self, trial: Trial) -> Operation | None:
+        """Tune again with the scenarios that fail, until the level holds with room to spare."""
+        search, sample, tails = self._search, self._sample, list(self._tails)
+        budget, found = search.work + _TO_SETTLE, None
+        for _ in range(_ROUNDS):
+            operated, capacity = self._case.with_settings(trial.settings), trial.tuning.capacity
+            idle, busy = (sample.judge(operated, sold) for sold in (self._nothing, capacity))
+            if busy.probability >= sample.level:
+                return Operation(trial.settings, capacity, idle.probability)
+            if idle.probability > sample.level:
+                found = operated, Operation(trial.settings, capacity, idle.probability)
+            new = idle.tails + [tail for tail in busy.tails if not tail.when_idle]
+            if not new or search.is_over(budget):
+                break
+            tails += new
+            trial = search.trial(trial.switching, _selling(tails), trial) or trial
+        return found and found[1]._replace(capacity=sample.holding(found[0], found[1].capacity))
+
+
+def _selling(tails: Sequence[Tail]) -> list[Scenario]:
+    busy = [Scenario(tail.loads, True) for tail in tails if tail.when_busy]
+    return busy + [Scenario(tail.loads) for tail in tails if tail.when_idle]
