@@ -86,6 +86,11 @@ def test_gdpopt_refuses_what_needs_formulas_or_proven_bounds(name):
         pyo.SolverFactory(f"gdpopt.{name}").solve(model("beside"))
 
 
+def test_the_root_finders_refuse(stock_solver):
+    with pytest.raises(gc.InputError, match=REFUSAL):
+        pyo.SolverFactory("scipy.fsolve").solve(model())
+
+
 def test_the_trust_region_method_refuses():
     m = model()
     with pytest.raises(gc.InputError, match=REFUSAL):
@@ -100,6 +105,10 @@ def test_solvers_that_call_ours_honour_it():
     ours = {"mip_solver": "highs", "nlp_solver": "gaschance", "minlp_solver": "gaschance"}
     m = model("beside")
     assert_honoured(m, pyo.SolverFactory("gdpopt.enumerate").solve(m, **ours))
+    m = model("beside")
+    start = {"starting_point": [1], "disjunction_list": [m.build]}
+    pyo.SolverFactory("gdpopt.ldsda").solve(m, **ours, **start)
+    assert pyo.value(m.profit) == LOOPED
     m = model("inside")
     pyo.SolverFactory("gdpopt.enumerate").solve(m, **ours)
     assert pyo.value(m.profit) == PLAIN
@@ -141,6 +150,12 @@ def test_other_transformations_refuse(name):
     transformation = pyo.TransformationFactory(name)
     with pytest.raises(gc.InputError, match=REFUSAL):
         getattr(transformation, "create_using", transformation.apply_to)(model())
+
+
+def test_elimination_refuses_in_its_own_words():
+    m, eliminate = model(), pyo.TransformationFactory("contrib.fourier_motzkin_elimination")
+    with pytest.raises(RuntimeError, match=r"chance\.needs_gaschance_solver"):
+        eliminate.apply_to(m, vars_to_eliminate=[m.loop])
 
 
 def test_slacks_on_the_users_own_constraints():

@@ -46,6 +46,12 @@ class Milp:
         """Whether the deadline has passed."""
         return time.perf_counter() >= self.deadline
 
+    def favour_the_bound(self) -> None:
+        """Spend no time on HiGHS's dearer heuristics, where good solutions come from elsewhere."""
+        for name in ("rins", "rens", "root_reduced_cost"):
+            self._highs.setOptionValue(f"mip_heuristic_run_{name}", False)
+        self._highs.setOptionValue("mip_allow_restart", False)
+
     def column(self, lower: float, upper: float, cost: float = 0.0, whole: bool = False) -> int:
         """Add a variable, and return its number."""
         self._highs.addCol(cost, lower, upper, 0, [], [])

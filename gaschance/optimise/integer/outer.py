@@ -41,6 +41,7 @@ class OuterApproximation:
         problems = self.subproblems
         self.program.find_patterns(root.x)
         self._add_tangents(root.x)
+        repeats, near = 0, _NEAR
         for _ in range(most):
             for _ in range(30):  # tangents are far cheaper than a continuous solve
                 solution = self.master.solve(problems.lower, problems.upper, gap=gap, nodes=2000)
@@ -48,13 +49,15 @@ class OuterApproximation:
                 if solution.x is None or is_closed(self.bound):
                     return
                 x = solution.x[: len(root.x)]
-                if self._add_tangents(x) > -_NEAR:
+                if self._add_tangents(x) > -near:
                     break
-            is_new = tuple(problems.whole(x).tolist()) not in problems.leaves
+            repeats = repeats + 1 if tuple(problems.whole(x).tolist()) in problems.leaves else 0
             point = problems.leaf(problems.whole(x))
-            if math.isfinite(point.value):
+            if point.value == math.inf:  # too little is continuous to make up for the shortfall
+                near /= 30
+            if math.isfinite(point.value) and not repeats:
                 self._add_tangents(point.x)
-            if not is_new or is_closed(self.bound):
+            if repeats > 5 or is_closed(self.bound):
                 return
 
     def _add_tangents(self, x: Floats) -> float:

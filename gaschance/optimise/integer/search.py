@@ -52,13 +52,15 @@ class Search:
         deadline: float,
     ) -> None:
         self.program, self.shape, self.deadline = program, shape, deadline
+        # A grey box's noise leaves the objective uncertain by more than the usual gap.
+        defaults = OPTIONS | ({"mip_rel_gap": 1e-3} if program.boxes else {})
         self.options = {
             name: values.number(float(value) if isinstance(value, str) else value, name, minimum=0)
-            for name, value in (OPTIONS | dict(options)).items()
+            for name, value in (defaults | dict(options)).items()
         }
         self.problems = Subproblems(program, solve, deadline, self.options["mip_max_nodes"])
         self.master = Master(program, deadline)
-        self.proven = self.bound = -math.inf
+        self.proven = self.bound = self._root_bound = -math.inf
         self.evidence = "linear"
 
     def run(self) -> Answer:
@@ -89,6 +91,8 @@ class Search:
         if master.is_exact:
             solution = master.solve(*box, gap=self.options["mip_rel_gap"] / 2)
             self.proven = self.bound = solution.bound
+            if solution.status == "unbounded":
+                raise Stop("unbounded")
             if solution.x is not None:
                 problems.keep(solution.x)
         else:
@@ -101,7 +105,7 @@ class Search:
             self._approximate(root, to_the_end=listed is None)
         if listed is not None:
             self._enumerate(listed)
-        elif not (self.evidence == "tangents" and self.is_closed(self.bound)):
+        elif not (self._is_convex and self.is_closed(self.bound)):
             self._branch(root)
 
     def _root(self) -> Point:
@@ -111,30 +115,35 @@ class Search:
         if not self.shape.is_convex and np.any(problems.upper - problems.lower == 1):
             found += [problems.relaxed(problems.lower, problems.upper, share) for share in (0, 0.5)]
         root = min(found, key=lambda point: (math.isnan(point.value), point.value))
+        if root.value == -math.inf and not np.isfinite([problems.lower, problems.upper]).all():
+            raise Stop("unbounded")
         if self.bound < root.value < math.inf:
-            self.bound, self.evidence = root.value, "local"
+            self.bound = self._root_bound = root.value
+            self.evidence = "local"
         return root
 
     def _approximate(self, root: Point, to_the_end: bool) -> None:
         outer = OuterApproximation(self.problems, self.shape.shrinking, self.deadline)
-        is_trusted = (
-            to_the_end
-            and self.shape.is_convex
-            and self.master.has_objective
-            and not len(self.master.curved_rows)
-        )
+        is_trusted = to_the_end and self._is_convex
+        if is_trusted:
+            outer.bound = self.bound
         try:
             gap = self.options["mip_rel_gap"] / 2
             outer.run(root, self.is_closed, gap, most=200 if is_trusted else 4)
         finally:
-            if is_trusted and outer.bound > self.bound:
+            if is_trusted:
                 self.bound, self.evidence = outer.bound, "tangents"
+
+    @property
+    def _is_convex(self) -> bool:
+        master = self.master
+        return self.shape.is_convex and master.has_objective and not len(master.curved_rows)
 
     def _enumerate(self, listed: list[Any]) -> None:
         problems, unsettled = self.problems, math.inf
         bounds = [self.master.bound(whole, whole) for whole in listed]
         for place in np.argsort(bounds, kind="stable"):
-            if not self.is_closed(bounds[place]) and math.isnan(problems.leaf(listed[place]).value):
+            if bounds[place] < problems.cutoff and math.isnan(problems.leaf(listed[place]).value):
                 unsettled = min(unsettled, bounds[place])
         self.bound, self.evidence = unsettled, "enumeration"
 
@@ -144,15 +153,16 @@ class Search:
             tree.run(self.is_closed)
         finally:
             self.bound, self.evidence = max(self.bound, tree.bound), "local"
-        search_neighbours(self.problems, self.master, self.is_closed)
+        if not self._is_convex:
+            search_neighbours(self.problems, self.master, self.is_closed)
 
     def _answer(self, stop: str) -> Answer:
         problems, program = self.problems, self.program
         best, cutoff = problems.best, problems.cutoff
         if self.is_closed(self.proven):
             self.evidence = "linear"
-        elif stop and self.is_closed(self.bound):  # a solution has shown the bound to be wrong
-            self.bound = self.proven
+        elif stop and self.is_closed(self.bound):  # the search was not done with that bound
+            self.bound = self.proven if self.is_closed(self._root_bound) else self._root_bound
         status = stop or ("optimal" if best else "infeasible")
         words = [program.contradiction or _EVIDENCE[self.evidence]]
         if not stop and not self.is_closed(self.bound):
@@ -160,7 +170,9 @@ class Search:
             failed = [p.outcome for p in problems.leaves.values() if math.isnan(p.value)]
             words = [f"{len(failed)} assignments could not be solved: {o.message}" for o in failed]
             words = words[:1] or ["the gap could not be closed"]
-        if stop:
+        if stop == "unbounded":
+            words = ["the model is unbounded, unless no whole values satisfy its constraints"]
+        elif stop:
             found = "the best solution found" if best else "no solution"
             words.insert(0, f"{stop.replace('_', ' ')}, with {found}")
         branching = Branching(

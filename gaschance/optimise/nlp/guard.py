@@ -29,7 +29,7 @@ _OUTSIDE = (
 _IGNORANT = {
     "repn.plugins": _SOLVE,
     "solvers.plugins": _SOLVE,
-    "contrib.solver.solvers": _SOLVE,
+    "contrib.solver": _SOLVE,
     "contrib.appsi": _SOLVE,
     "contrib.cp": _SOLVE,
     "contrib.trustregion": _SOLVE,
