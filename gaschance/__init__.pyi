@@ -16,6 +16,7 @@ from .describe import (
     Mixture,
     Network,
     Node,
+    Observed,
     SideConstraint,
     Student,
     TruncatedGaussian,
@@ -23,16 +24,17 @@ from .describe import (
 from .errors import InputError, InputWarning
 from .estimate.backtest import Backtest, backtest
 from .estimate.probability import Estimate, ProbabilityFunction
-from .estimate.simulation import Simulation, draw_loads, simulate
+from .estimate.scenarios import draw_loads
+from .estimate.simulation import Simulation, simulate
 from .estimate.unseen import Unseen
 from .fit import fit_demand
 from .flow.bottleneck import Bottleneck
-from .flow.tree.feasibility import is_feasible
+from .flow.choice import is_feasible
+from .optimise.block.constraint import ChanceConstraint
+from .optimise.block.model import capacity_model
 from .optimise.convexity import is_convex
 from .optimise.frontier import Frontier, frontier
 from .optimise.maximize import maximize_capacity
-from .optimise.plugin.block import ChanceConstraint
-from .optimise.plugin.model import capacity_model
 from .optimise.plugin.solver import Solver
 from .optimise.problem import Problem, Proposal, Step
 from .optimise.result import Result
@@ -79,6 +81,7 @@ __all__ = [
     "Mixture",
     "Network",
     "Node",
+    "Observed",
     "Posterior",
     "Pressures",
     "ProbabilityFunction",

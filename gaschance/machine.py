@@ -1,10 +1,13 @@
 """Compiling once, and running on all cores with the same result as on one."""
 
+import math
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -40,6 +43,29 @@ def inlined(function: Function) -> Function:
     return inner(function, inline=True)
 
 
+class TimeUp(Exception):
+    """The `deadline` has passed."""
+
+
+_DEADLINE = ContextVar("deadline", default=math.inf)
+
+
+@contextmanager
+def deadline(moment: float) -> Iterator[None]:
+    """Make long work inside raise `TimeUp` soon after `moment`, of `time.perf_counter`."""
+    token = _DEADLINE.set(moment)
+    try:
+        yield
+    finally:
+        _DEADLINE.reset(token)
+
+
+def checkpoint() -> None:
+    """Long work calls this between steps that take well under a second."""
+    if time.perf_counter() > _DEADLINE.get():
+        raise TimeUp
+
+
 def thread_count() -> int:
     """`GASCHANCE_THREADS` if set, else Numba's count: `NUMBA_NUM_THREADS` or all cores."""
     setting = os.environ.get("GASCHANCE_THREADS") or str(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
@@ -58,10 +84,14 @@ def in_threads(task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[O
     waiting = iter(range(len(items)))
 
     def work() -> None:
-        for index in waiting:
-            outcomes[index] = task(items[index])
+        try:
+            for index in waiting:
+                checkpoint()
+                outcomes[index] = task(items[index])
+        finally:  # after an error or Ctrl-C, the other threads take no further item
+            list(waiting)
 
-    helpers = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
+    helpers = [_pool(os.getpid()).submit(copy_context().run, work) for _ in range(threads - 1)]
     work()
     for helper in helpers:
         if not helper.cancel():

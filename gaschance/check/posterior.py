@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from gaschance.describe import Case
 from gaschance.describe.case import Capacity
 from gaschance.describe.values import Floats, load_rows
-from gaschance.estimate.simulation import draw_loads
+from gaschance.estimate.scenarios import draw_loads
 from gaschance.flow.verify import NetworkCheck
 
 

@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 from gaschance import display
 from gaschance.describe import Case
 from gaschance.describe.case import Capacity
-from gaschance.describe.values import Floats
+from gaschance.describe.values import Floats, load_rows
 from gaschance.errors import listing
 from gaschance.flow.tree.arrays import Tree
 from gaschance.flow.tree.constraints import Constraints, flow_limits
-from gaschance.flow.tree.feasibility import load_rows
 from gaschance.flow.tree.pairs import essential_pairs, outward_arcs, undominated
 
 

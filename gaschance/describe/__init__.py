@@ -7,6 +7,7 @@ from gaschance.describe.demand import (
     Gaussian,
     Lognormal,
     Mixture,
+    Observed,
     Student,
     TruncatedGaussian,
 )
@@ -25,6 +26,7 @@ __all__ = [
     "Mixture",
     "Network",
     "Node",
+    "Observed",
     "SideConstraint",
     "Student",
     "TruncatedGaussian",

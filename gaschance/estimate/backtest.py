@@ -8,7 +8,7 @@ from scipy import special
 from gaschance.describe import Case, History
 from gaschance.describe.case import Capacity
 from gaschance.errors import InputError
-from gaschance.flow.tree.feasibility import is_feasible
+from gaschance.flow.choice import is_feasible
 
 
 @dataclass(frozen=True)

@@ -1,27 +1,78 @@
 """A quick guess at where an optimum lies, for choices that must be made before solving."""
 
 import numpy as np
+from scipy import special
 
 from gaschance.describe.values import Floats
-from gaschance.estimate.simulation import draw_loads
-from gaschance.flow.tree.feasibility import headroom
-from gaschance.flow.tree.inputs import Inputs
+from gaschance.estimate.scenarios import draw_loads
+from gaschance.flow.constraints.margins import Probe
+from gaschance.flow.constraints.table import UNSOLVED, Constraints
+from gaschance.flow.physics import Physics
+from gaschance.machine import serial_algebra
+
+_DRAWS = 48
+_MOST_SLOPES = 2**18
 
 
-def forecast(inputs: Inputs, point: Floats, level: float) -> Floats:
-    """`point` with capacities that fill the network on a day when every flow is high.
+def forecast(
+    physics: Physics, point: Floats, level: float, order: np.random.Generator | None = None
+) -> Floats:
+    """`point` with capacities that about use up the level. Side constraints are ignored.
 
-    Exits take all they can, the most valuable first. Side constraints are ignored.
+    Exits take all they can, the most valuable first, or else in a random `order`.
     """
-    case, tree, count = inputs.case, inputs.tree, inputs.exit_count
-    flows = tree.flows(inputs.load_positions, draw_loads(case.demand, 512).T)
-    guess = np.concatenate([np.zeros(count), point[count:]])
-    table = inputs.table(guess, whole=True)
-    most = np.minimum(case.ceilings, 1e4 * inputs.flow_scale) * (case.weights > 0)
-    for flow in np.ascontiguousarray(np.quantile(flows, [(1 + level) / 2, level, 0.5], axis=1)):
-        alone = headroom(table.copy(), flow, tree.exits, most, False)
-        if alone.any():
-            order = np.lexsort((tree.exits, -np.round(alone * case.weights / inputs.flow_scale, 6)))
-            guess[order] = headroom(table, flow, tree.exits[order], most[order], True)
-            break
-    return guess
+    inputs, case = physics.inputs, physics.case
+    guess, typical = inputs.with_capacity(point, 0.0), case.demand.typical[None]
+    draws, score = draw_loads(case.demand, _DRAWS), float(special.ndtri(level))
+    with serial_algebra():
+        table = physics.constraints(guess, typical, depth=0)
+        room = _room(table, guess, draws, score)
+        if not len(table) or room.min() < 0:
+            score = max(score - 1, 0.0)
+            room = np.maximum(_room(table, guess, draws, score), 0.0)
+        guess[: inputs.exit_count] = _filled(table, guess, room, order)
+        table, low, high = physics.constraints(guess, typical, table, 8), 0.0, 1.0
+        for _ in range(7 if len(table) else 0):
+            middle = (low + high) / 2 if low else high / 2 if high > 0.2 else high / 8
+            fits = _room(table, inputs.with_capacity(guess, middle), draws, score).min() >= 0
+            low, high = (middle, high) if fits else (low, middle)
+    return inputs.with_capacity(guess, low)
+
+
+def _room(table: Constraints, point: Floats, draws: Floats, score: float) -> Floats:
+    """Each constraint's margin on a day that is `score` standard deviations bad for it."""
+    margins = table.margins(point, draws, 1e-7)
+    solved = margins[np.any(margins != UNSOLVED * table.units, axis=1)]
+    margins = solved if len(solved) > 0.8 * len(draws) else margins
+    # The worst of several constraints is further out than any one of them.
+    means, spreads = margins.mean(axis=0), margins.std(axis=0)
+    near = (means < (score + 1) * spreads) & (spreads > 0)
+    worst = ((means - margins)[:, near] / spreads[near]).max(axis=1, initial=-np.inf)
+    return (
+        means - (max(score, worst.mean() + score * worst.std()) if near.any() else score) * spreads
+    )
+
+
+def _filled(
+    table: Constraints, point: Floats, room: Floats, order: np.random.Generator | None
+) -> Floats:
+    """Greedy filling, were the constraints linear; on a large network, all exits alike."""
+    inputs = table.hydraulics.inputs
+    case, count = inputs.case, inputs.exit_count
+    most = np.minimum(case.ceilings, 30 * inputs.total_flow) * (case.weights > 0)
+    if not 0 < len(table) * count <= _MOST_SLOPES:
+        shares = 1.0 if order is None else order.uniform(0, 2, count)
+        return np.minimum(most, shares * inputs.total_flow / count)
+    everyone = np.arange(len(table))
+    margins = Probe(table, everyone, 0 * everyone).at(point, case.demand.typical[None])
+    uses = np.maximum(-margins.jacobian()[:, :count].T, 0.0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        alone = np.minimum(np.fmin.reduce(room / uses, axis=1), most)
+        ranks = np.lexsort(
+            (table.catalogue.layout.exits, -np.float32(alone * case.weights / inputs.total_flow))
+        )
+        sold, room = np.zeros(count), room.copy()
+        for e in ranks if order is None else order.permutation(count):
+            sold[e] = np.fmin(np.fmin.reduce(room / uses[e]), most[e])
+            room = np.where(room - sold[e] * uses[e] > 1e-9 * room, room - sold[e] * uses[e], 0.0)
+    return sold

@@ -7,7 +7,7 @@ from gaschance.describe.demand import Part
 from gaschance.describe.values import Floats
 
 # Streams of one seed that serve different purposes share no random numbers.
-RAYS, SIMULATION = 0, 2
+RAYS, GUIDE, SIMULATION, PILOT = range(4)
 
 
 class Points:
@@ -16,9 +16,8 @@ class Points:
     def __init__(self, part: Part, dimension: int, sobol: int, key: tuple[int, ...]) -> None:
         from scipy.stats import qmc  # slow to import, and not needed to read a case
 
-        self._part = part
         self._dimension = dimension
-        self._mixing = int(np.isfinite(part.dof))
+        self._mixing = int(np.isfinite(part.dof) or part.days is not None)
         self._quasi = min(sobol, dimension + self._mixing)
         scramble, self._random = (
             np.random.default_rng(child) for child in np.random.SeedSequence(key).spawn(2)
@@ -26,7 +25,7 @@ class Points:
         self._engine = qmc.Sobol(self._quasi, seed=scramble) if self._quasi else None
 
     def take(self, count: int, mirrored: bool = False) -> tuple[Floats, Floats]:
-        """The next `count` points, and the factor by which the law stretches each.
+        """The next `count` points, and for each a uniform number that picks its stretch or day.
 
         If `mirrored`, the second half negates the pseudo-random coordinates of the first.
         """
@@ -41,5 +40,5 @@ class Points:
         rest[:fresh] = self._random.standard_normal((fresh, rest.shape[1]))
         np.negative(rest[: count - fresh], out=rest[fresh:])
         if not self._mixing:
-            return normal, np.ones(count)
-        return normal[:, 1:], self._part.stretch(special.ndtr(normal[:, 0]))
+            return normal, np.full(count, 0.5)
+        return normal[:, 1:], special.ndtr(normal[:, 0])

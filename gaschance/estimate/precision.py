@@ -1,27 +1,33 @@
 """Choosing the sample size and the smoothing for a wanted precision."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
-
-import numpy as np
 
 from gaschance.describe import Case, values
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError
-from gaschance.estimate.forecast import forecast
+from gaschance.estimate.aim import RARE
 from gaschance.estimate.probability import DEFAULT_SAMPLES, ProbabilityFunction
 from gaschance.estimate.rays import most_rays
-from gaschance.flow.tree.inputs import Inputs
 
 DEFAULT_TOLERANCE = 1e-3
-_FINEST_DEFAULT = 2e-5
+RAREST = 1e-7
+"""The least risk, and the least level, that a solve can confirm."""
+
+_DEAR_SAMPLES = 1024  # to start with, where each ray takes flow solves
 _NARROWEST_SMOOTHING = 1e-4
 
 
 def tolerance_for(level: float, tolerance: float | None) -> float:
     """`tolerance`, checked; or the default, which is finer where the level is near 0 or 1."""
+    if 1 - level < 0.99 * RAREST:
+        raise InputError(
+            f"the level {level:.12g} leaves a risk of {1 - level:.2g}, but the least that a solve "
+            f"can confirm is {RAREST:g}. Lower the level."
+        )
     if tolerance is None:
-        return max(min(DEFAULT_TOLERANCE, min(level, 1 - level) / 5), _FINEST_DEFAULT)
+        return min(DEFAULT_TOLERANCE, min(level, 1 - level) / 5)
     if not 0 < values.number(tolerance, "tolerance") <= 0.1:
         raise InputError(
             f"tolerance must be a probability above 0 and at most 0.1, not {tolerance:g}. "
@@ -36,32 +42,22 @@ def prepared(
     seed: int,
     directions: str,
     level: float,
-    tolerance: float | None,
-    planned: dict[str, Any],
+    planned: Mapping[str, Any],
 ) -> ProbabilityFunction:
-    """A function with `samples` rays, or else one that is good to `tolerance` near `level`."""
-    inputs, tolerance = Inputs(case, **planned), tolerance_for(level, tolerance)
+    """A function for a solve near `level`. It draws nothing until it is used."""
+    function = ProbabilityFunction(
+        case,
+        DEFAULT_SAMPLES if samples is None else samples,
+        seed,
+        directions=directions,
+        **planned,
+    )
+    if samples is None and not function.physics.is_quick:
+        function = function.variant(samples=_DEAR_SAMPLES)
     # Nearby levels get the same sample, so that differences between their solves are not noise.
-    usual = 0.6 if level < 0.723 else 0.9 if level < 0.967 else 0.98 if level < 0.9963 else level
-    guess = forecast(inputs, inputs.nominal, usual)
-    size = DEFAULT_SAMPLES if samples is None else samples
-    function = ProbabilityFunction(case, size, seed, directions=directions, around=guess, **planned)
-    if samples is not None:
-        return function
-    return sharpened(function, _at_level(function, guess, usual), tolerance, aim=False)
-
-
-def _at_level(function: ProbabilityFunction, point: Floats, level: float) -> Floats:
-    """`point` with its capacities scaled to about `level`, where the error is to be judged."""
-    is_capacity = np.arange(len(point)) < function.inputs.exit_count
-    low, high = 0.0, 2.0
-    for _ in range(7):
-        scaled = np.where(is_capacity, (low + high) / 2, 1.0) * point
-        excess = function.smoothed(scaled).value - level
-        if abs(excess) < 0.15 * (1 - level):
-            break
-        low, high = ((low + high) / 2, high) if excess > 0 else (low, (low + high) / 2)
-    return scaled
+    return function.for_level(
+        0.6 if level < 0.723 else 0.9 if level < 0.967 else 0.98 if level < 1 - RARE else level
+    )
 
 
 def sharpened(
@@ -85,7 +81,7 @@ def sharpened(
     growth = max(
         least_growth, 2 ** math.ceil(1.7 * math.log2(noise) - 0.3) if noise > leeway else 1
     )
-    samples = max(function.samples, min(function.samples * growth, most_rays(function.inputs)))
+    samples = max(function.samples, min(function.samples * growth, most_rays(function.physics)))
     smoothing = function.smoothing
     if bias > leeway:
         smoothing = min(smoothing, max(_NARROWEST_SMOOTHING, smoothing / max(2, bias)))

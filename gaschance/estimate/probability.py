@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,13 +12,13 @@ from gaschance.describe import Case, values
 from gaschance.describe.case import Capacity
 from gaschance.describe.values import Floats
 from gaschance.display import with_error
-from gaschance.errors import InputError
+from gaschance.errors import InputError, suggestion
+from gaschance.estimate.aim import RARE
 from gaschance.estimate.forecast import forecast
-from gaschance.estimate.rays import Rays, sample_rays
-from gaschance.flow.tree.certain import certain_constraints, leeway, margin_scales
-from gaschance.flow.tree.inputs import Inputs
-from gaschance.flow.tree.kernel.integrate import Sums, integrate
-from gaschance.machine import in_threads
+from gaschance.estimate.rays import DIRECTIONS, Rays
+from gaschance.estimate.survey import Survey, survey
+from gaschance.flow.choice import physics_of
+from gaschance.flow.constraints.table import Constraints
 
 DEFAULT_SAMPLES = 8192
 DEFAULT_SMOOTHING = 0.03
@@ -48,16 +48,31 @@ class Smoothed:
     hessian: Floats | None
 
 
+@dataclass
+class _Sample:
+    """Filled in as it is needed, and shared by the variants that aim alike.
+
+    `extra` holds further rays for rare risks, each with its point and the risk there.
+    """
+
+    around: Floats | None
+    survey: Survey | None = None
+    is_rare: bool = False
+    level: float = 0.9
+    rays: Rays | None = None
+    extra: list[tuple[Floats, float, Rays]] = field(default_factory=list)
+
+
 class ProbabilityFunction:
     """`x ↦ P(the loads stay feasible under every extra nomination in [0, x])`, on a fixed sample.
 
     A point `x` is an array in the order of `case.exits`, or a dictionary by exit id. Planned
-    resistances, lower and upper pressure bounds follow the capacities, in the order of `names`.
+    values follow the capacities, in the order of `names`.
 
     Parameters
     ----------
     samples
-        The number of rays, rounded up to fill 8 independent replicates, or 16 for a truncated law.
+        The number of rays, rounded up to fill 8 independent replicates, or 16 where they are noisy.
         Their spread gives the standard errors. Powers of 2 work best.
     seed
         The same seed gives the same numbers, at any number of threads.
@@ -69,15 +84,14 @@ class ProbabilityFunction:
         1 is the most precise where one cause, such as the weather, drives all risks.
     around
         The point at which rotated rays should be most precise. By default, a guess at the optimum.
-        The estimate is unbiased everywhere.
+        The estimate is unbiased everywhere. Where the risk is below 0.015, and those rays would
+        miss it, further rays are aimed at the point itself, and serve the points near it.
     smoothing
         The width, in standard deviations, over which `smoothed` and `hessian` round the corners
         of the feasible set. The other methods do not smooth.
-    resistance, pressure_min, pressure_max
-        Ids of pipes and nodes whose values are arguments too.
+    resistance, pressure_min, pressure_max, built, ratio, outlet_pressure, entry_pressure
+        Ids of pipes, nodes, candidates, stations and entries whose values are arguments too.
     """
-
-    _last: tuple[tuple[bytes, float], Smoothed] | None
 
     def __init__(
         self,
@@ -92,21 +106,61 @@ class ProbabilityFunction:
         resistance: Iterable[str] = (),
         pressure_min: Iterable[str] = (),
         pressure_max: Iterable[str] = (),
+        built: Iterable[str] = (),
+        ratio: Iterable[str] = (),
+        outlet_pressure: Iterable[str] = (),
+        entry_pressure: Iterable[str] = (),
     ) -> None:
-        values.whole_number(samples, "samples", 1, limits.SAMPLES)
+        if directions not in DIRECTIONS:
+            raise InputError(
+                f"directions {directions!r} is unknown. {suggestion(directions, DIRECTIONS)}"
+            )
         self.case, self.directions = case, directions
         self.seed = values.whole_number(seed, "seed", 0)
         self.smoothing = values.number(smoothing, "smoothing", minimum=0)
-        self.inputs = inputs = Inputs(case, resistance, pressure_min, pressure_max)
-        self.names = inputs.names
-        self.certain = certain_constraints(inputs)
-        self.around = (
-            forecast(inputs, inputs.nominal, 0.9) if around is None else self.point(around)
+        self.radial = values.whole_number(radial, "radial", 1)
+        self.physics = physics_of(
+            case,
+            resistance=resistance,
+            pressure_min=pressure_min,
+            pressure_max=pressure_max,
+            built=built,
+            ratio=ratio,
+            outlet_pressure=outlet_pressure,
+            entry_pressure=entry_pressure,
         )
+        self.inputs, self.names = self.physics.inputs, self.physics.inputs.names
         self.evaluations = 0
-        self._weights = np.array([part.weight for part in case.demand.parts])
-        self._drawn: dict[tuple[int, int], Rays] = {}  # shared with variants that aim alike
-        self._sample(samples, values.whole_number(radial, "radial", 1))
+        self._wanted = values.whole_number(samples, "samples", 1, limits.SAMPLES)
+        self._sample = _Sample(None if around is None else self.point(around))
+        self._last: tuple[tuple[bytes, float], Smoothed] | None = None
+
+    @property
+    def around(self) -> Floats:
+        """The point that the rays are aimed at."""
+        if self._sample.around is None:
+            self._sample.around = forecast(self.physics, self.inputs.nominal, self._sample.level)
+        return self._sample.around
+
+    @property
+    def rays(self) -> Rays:
+        """The sample, drawn when it is first needed."""
+        sample = self._sample
+        if sample.rays is None:
+            if self.directions == "rotated" and sample.survey is None:
+                sample.survey = survey(self.physics, self.around, is_rare=sample.is_rare)
+            sample.rays = self._drawn(sample.survey, sample.is_rare)
+        return sample.rays
+
+    @property
+    def samples(self) -> int:
+        """The number of rays."""
+        return self.rays.count
+
+    @property
+    def certain(self) -> Constraints:
+        """The constraints that do not depend on chance."""
+        return self.physics.certain
 
     def variant(
         self,
@@ -117,14 +171,36 @@ class ProbabilityFunction:
         radial: int | None = None,
     ) -> "ProbabilityFunction":
         """The same function with other settings. Where it can, it shares the rays."""
-        other = copy.copy(self)
-        other.evaluations = 0
+        other, own = copy.copy(self), self._sample
+        other.evaluations, other._last = 0, None
         other.smoothing = self.smoothing if smoothing is None else smoothing
+        other._wanted, other.radial = (
+            samples or self._wanted,
+            self.radial if radial is None else max(radial, 1),
+        )
+        is_same = own.rays is not None and own.rays.count == other._wanted
         if around is not None:
-            other.around, other._drawn = around, {}
-        wanted = (samples or self.samples, self.radial if radial is None else radial)
-        if around is not None or wanted != (self.samples, self.radial):
-            other._sample(*wanted)
+            other._sample = _Sample(np.array(around, dtype=float), is_rare=own.is_rare)
+        elif other.radial != self.radial or not (is_same or other._wanted == self._wanted):
+            other._sample = _Sample(own.around, own.survey, own.is_rare, own.level)
+        return other
+
+    @property
+    def is_aimed(self) -> bool:
+        """Whether `around` has been chosen yet."""
+        return self._sample.around is not None
+
+    def for_level(self, level: float) -> "ProbabilityFunction":
+        """For solvers: a variant that is aimed at a guess at the optimum for `level`."""
+        other = self.variant()
+        other._sample = _Sample(None, is_rare=1 - level < RARE, level=level)
+        return other
+
+    def aimed(self, at: Survey, is_rare: bool) -> "ProbabilityFunction":
+        """For solvers: a variant that is aimed by a survey they have made."""
+        other = self.variant()
+        if self.directions == "rotated":
+            other._sample = _Sample(at.point, at, is_rare)
         return other
 
     def value(self, x: Capacity = None) -> float:
@@ -151,44 +227,38 @@ class ProbabilityFunction:
     def estimate(self, x: Capacity = None) -> Estimate:
         """The probability at `x` and its gradient, with standard errors."""
         point = self.point(x)
-        table = self.inputs.table(point)
-        if len(self.certain):
-            margins = self.certain.margins(table, self.inputs.typical_flow)
-            if np.any(margins < -leeway(self.certain) * margin_scales(self.inputs, self.certain)):
-                return Estimate(0.0, 0.0, np.zeros(len(point)), np.zeros(len(point)))
-        sums = self._integrate(table, 0.0, False)
-        columns = np.column_stack([bundle.gradient for bundle in sums])
-        rows = np.vstack([[bundle.exact for bundle in sums], self.inputs.gradient(point, columns)])
-        mean, error = self._averaged(rows)
-        return Estimate(min(max(float(mean[0]), 0.0), 1.0), float(error[0]), mean[1:], error[1:])
+        if len(self.certain) and not self.physics.is_possible(point):
+            return Estimate(0.0, 0.0, np.zeros(len(point)), np.zeros(len(point)))
+        estimate = self._estimate(self.rays, point)
+        if estimate.probability <= 1 - RARE or (self.directions, self.radial) != ("rotated", 1):
+            return estimate
+        return self._rare_estimate(point, estimate)
 
     def smoothed(self, point: Floats, *, with_hessian: bool = False) -> Smoothed:
         """For solvers: `point` is not checked, and the `certain` constraints are left out."""
-        key, last = (point.tobytes(), self.smoothing), self._last
+        key, last, rays = (point.tobytes(), self.smoothing), self._last, self.rays
         if last and last[0] == key and (last[1].hessian is not None or not with_hessian):
             return last[1]
-        sums = self._integrate(self.inputs.table(point), self.smoothing, with_hessian)
-        weights = np.tile(self._weights / self.rays.totals.sum(axis=0), len(self.rays.totals))
-        exact, value, columns, half = (
-            sum(weight * term for weight, term in zip(weights, terms, strict=True))
-            for terms in zip(*sums, strict=True)
+        self.evaluations += 1
+        sums = rays.trace(point, self.smoothing, with_hessian)
+        value, exact = rays.probability(sums.smoothed), rays.probability(sums.exact)
+        result = Smoothed(
+            value, exact, rays.errors(sums)[0], sums.gradients.sum(axis=0), sums.hessian
         )
-        error = self._averaged(np.array([[bundle.exact for bundle in sums]]))[1][0]
-        hessian = self.inputs.hessian(point, columns, half) if with_hessian else None
-        gradient = self.inputs.gradient(point, columns)
-        result = Smoothed(float(value), float(exact), float(error), gradient, hessian)
         self._last = (key, result)
         return result
 
     @property
     def box_probability(self) -> float:
         """The Gaussian probability of the truncation box, averaged over a mixture; 1 with none."""
-        return float(self.rays.box_shares.mean(axis=0) @ self._weights)
+        return float(
+            self.rays.box_shares.mean(axis=0) @ [part.weight for part in self.case.demand.parts]
+        )
 
     @property
     def box_standard_error(self) -> float:
         """The standard error of `box_probability`."""
-        shares = self.rays.box_shares @ self._weights
+        shares = self.rays.box_shares @ [part.weight for part in self.case.demand.parts]
         return float(shares.std(ddof=1) / math.sqrt(len(shares)))
 
     def point(self, x: Capacity) -> Floats:
@@ -200,7 +270,7 @@ class ProbabilityFunction:
             )
         point = np.array(x, dtype=float)
         if point.shape != (len(inputs),):
-            planned = " and then each planned value" if any(inputs.planned) else ""
+            planned = " and then each planned value" if len(inputs) > inputs.exit_count else ""
             raise InputError(
                 f"x has the shape {point.shape}, but needs {len(inputs)} values: "
                 f"one for each of case.exits{planned}."
@@ -219,29 +289,28 @@ class ProbabilityFunction:
     def __deepcopy__(self, _: object) -> "ProbabilityFunction":
         return copy.copy(self)  # the rays never change, so clones of a model share them
 
-    def _sample(self, samples: int, radial: int) -> None:
-        inputs = self.inputs
-        unsold = np.where(np.arange(len(inputs)) < inputs.exit_count, 0.0, self.around)
-        tables = [inputs.table(self.around), inputs.table(unsold)]
-        rays = self._drawn.get((samples, radial))
-        self.rays = rays or sample_rays(inputs, tables, samples, self.seed, self.directions, radial)
-        self._drawn[samples, radial] = self.rays
-        self.samples, self.radial = self.rays.count, radial
-        self._last = None
-
-    def _averaged(self, rows: Floats) -> tuple[Floats, Floats]:
-        """The mean and standard error of each row, which holds one sum for each bundle."""
-        # A ratio estimator, as (30) needs: numerator and denominator come from the same rays.
-        totals = self.rays.totals
-        masses = rows.reshape(len(rows), *totals.shape)
-        ratios = masses.sum(axis=1) / totals.sum(axis=0)
-        residuals = (masses - ratios[:, None] * totals) / totals.mean(axis=0)
-        error = (residuals * self._weights).sum(axis=2).std(axis=1, ddof=1) / math.sqrt(len(totals))
-        return (ratios * self._weights).sum(axis=1), error
-
-    def _integrate(self, table: np.ndarray, width: float, with_hessian: bool) -> list[Sums]:
-        self.evaluations += 1
-        layout = self.inputs.layout
-        return in_threads(
-            lambda bundle: integrate(table, bundle, layout, width, with_hessian), self.rays.bundles
+    def _drawn(self, aimed: Survey | None, is_rare: bool) -> Rays:
+        return Rays(
+            self.physics, aimed, self._wanted, self.seed, self.directions, self.radial, is_rare
         )
+
+    def _estimate(self, rays: Rays, point: Floats) -> Estimate:
+        self.evaluations += 1
+        sums = rays.trace(point, 0.0, False)
+        (error, errors), probability = rays.errors(sums), rays.probability(sums.exact)
+        return Estimate(min(max(probability, 0.0), 1.0), error, sums.gradients.sum(axis=0), errors)
+
+    def _rare_estimate(self, point: Floats, plain: Estimate) -> Estimate:
+        """From rays aimed at a point nearby with a like risk; new ones, if there are none."""
+        extra = self._sample.extra
+        if self.rays.is_rare and np.array_equal(point, self.around):
+            return plain
+        for around, risk, rays in extra:
+            if np.all(np.abs(point - around) <= 0.2 * self.inputs.scale):
+                estimate = self._estimate(rays, point)
+                if risk / 2 - 1e-13 <= 1 - estimate.probability <= 2 * risk + 1e-13:
+                    return estimate
+        rays = self._drawn(survey(self.physics, point, is_rare=True), True)
+        estimate = self._estimate(rays, point)
+        extra[:] = [(point.copy(), 1 - estimate.probability, rays), *extra[:1]]
+        return estimate

@@ -1,198 +1,132 @@
-"""Sampling rays: step 1 of the paper's algorithms, and a scheme with far less variance."""
+"""A sample of rays in independent replicates, and the probability that it estimates."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-from scipy import special
 
 from gaschance import limits
-from gaschance.describe.demand import Part
 from gaschance.describe.values import Floats
-from gaschance.errors import InputError, suggestion
-from gaschance.estimate.blur import blur_rates
-from gaschance.estimate.points import RAYS, Points
-from gaschance.estimate.rotation import rotated_factor
-from gaschance.estimate.simulation import check_box
-from gaschance.flow.tree.inputs import Inputs
-from gaschance.flow.tree.kernel.integrate import Bundle
-from gaschance.machine import compiled, in_threads, serial_algebra
+from gaschance.errors import InputError
+from gaschance.estimate.aim import aim_at
+from gaschance.estimate.frame import Frame
+from gaschance.estimate.lines import Drawn, Lines, spherical, thinned
+from gaschance.estimate.points import RAYS
+from gaschance.estimate.scenarios import check_box
+from gaschance.estimate.survey import Survey
+from gaschance.flow.physics import Physics
+from gaschance.flow.rays import radial
+from gaschance.flow.rays.bundle import Sums
+from gaschance.machine import in_threads, serial_algebra
 
 DIRECTIONS = ("rotated", "sobol", "random")
-_REPLICATES = 8
-_BOXED_REPLICATES = (
-    16  # a box spoils most of Sobol's gain, so its error may as well be known better
-)
-_TAIL = 1e-9  # the radial mass left out at each end; it counts as the rest does
-_ROTATED_SOBOL_COORDINATES = 64
 _LEAST_EFFECTIVE_RAYS = 200
-_BLUR_REACH = 5.0
+_THINNING, _LEAST_THINNED = 8, 64  # where lines in a box are dear: one is kept of so many
 
 
-@dataclass(frozen=True)
 class Rays:
-    """One bundle for each replicate and part of the law, in that order.
+    """At least `samples` rays, in one bundle for each replicate and part of the law.
 
-    `totals` holds the radial mass of each bundle's windows, and `box_shares` that mass as a share
-    of what it would be without a truncation box. Both have the shape (replicates, parts).
+    With a `survey` they are aimed by it, and radial in their first `dimension` coordinates.
+    Otherwise they are the paper's. `box_shares` has the shape (replicates, parts).
     """
 
-    bundles: list[Bundle]
-    totals: Floats
-    box_shares: Floats
-    count: int
-
-
-def sample_rays(
-    inputs: Inputs,
-    tables: Sequence[np.ndarray],
-    samples: int,
-    seed: int,
-    directions: str,
-    radial: int,
-) -> Rays:
-    """At least `samples` rays; the "rotated" ones are aimed at what is at risk in `tables`.
-
-    Those are radial in their first `radial` coordinates, and the others in all. With `radial` 0
-    they are blurred scenarios, which are biased but perfectly smooth: see `blur`.
-    """
-    if directions not in DIRECTIONS:
-        raise InputError(
-            f"directions {directions!r} is unknown. {suggestion(directions, DIRECTIONS)}"
-        )
-    parts = inputs.case.demand.parts
-    radial = radial if directions == "rotated" or not radial else limits.RANDOM_LOADS
-    per_row = 2 if radial == 1 else 1
-    replicates = _BOXED_REPLICATES if all(part.box for part in parts) else _REPLICATES
-    rows = math.ceil(samples / (per_row * replicates * len(parts)))
-    if samples > most_rays(inputs):
-        raise InputError(
-            f"{samples:,} rays on {len(inputs.tree):,} nodes would pass the limit of "
-            f"{limits.RAY_BYTES // 2**30} GB. Use at most {most_rays(inputs):,} samples."
-        )
-
-    def sample(task: tuple[int, int]) -> tuple[Bundle, Floats, float]:
-        replicate, index = task
-        key = (seed, RAYS, replicate, index)
-        if not radial:
-            return _blurred(inputs, parts[index], factors[index], blurs[index], rows, key)
-        return _bundle(inputs, parts[index], factors[index], directions, radial, rows, key)
-
-    with serial_algebra():
-        factors = [
-            rotated_factor(inputs.tree, inputs.load_positions, part, tables)
-            if directions == "rotated"
-            else part.factor
-            for part in parts
+    def __init__(
+        self,
+        physics: Physics,
+        survey: Survey | None,
+        samples: int,
+        seed: int,
+        directions: str,
+        dimension: int,
+        is_rare: bool = False,
+    ) -> None:
+        if samples > most_rays(physics):
+            raise InputError(
+                f"{samples:,} rays on {len(physics.inputs.network.nodes):,} nodes would pass the "
+                f"limit of {limits.RAY_BYTES // 2**30} GB. "
+                f"Use at most {most_rays(physics):,} samples."
+            )
+        parts = physics.case.demand.parts
+        with serial_algebra():
+            self.aims = [aim_at(o, is_rare=is_rare) for o in survey.outlooks] if survey else []
+            self.is_split = any(len(aim.shares) > 1 for aim in self.aims)
+            self.is_rare = any(aim.is_rare for aim in self.aims)
+            # These spoil most of Sobol's gain, so the error may as well be known better.
+            is_rough = self.is_rare or self.is_split or all(part.box for part in parts)
+            replicates, per_row = 16 if is_rough else 8, 2 if survey and dimension == 1 else 1
+            rows = math.ceil(samples / (per_row * replicates * len(parts)))
+            draws = [
+                _drawing(physics, survey, self, k, directions, dimension, rows)
+                for k in range(len(parts))
+            ]
+            tasks = [(r, k) for r in range(replicates) for k in range(len(parts))]
+            drawn = in_threads(lambda task: draws[task[1]]((seed, RAYS, *task)), tasks)
+        self.count = per_row * replicates * len(parts) * rows
+        self.box_shares = np.reshape([each.boxed.sum() for each in drawn], (replicates, -1))
+        for k, part in enumerate(parts):
+            if part.box is not None:
+                mass = np.concatenate([each.boxed for each in drawn[k :: len(parts)]])
+                effective = mass.sum() ** 2 / max((mass**2).sum(), 1e-300)
+                check_box(
+                    self.box_shares[:, k].mean(),
+                    effective,
+                    min(_LEAST_EFFECTIVE_RAYS, mass.size / 4),
+                )
+        # A ratio estimator, as (30) needs: numerator and denominator come from the same rays.
+        factors = np.array([part.weight for part in parts]) / self.box_shares.sum(axis=0)
+        bundles = [
+            each.bundle._replace(weights=each.bundle.weights * factors[k])
+            for each, (_, k) in zip(drawn, tasks, strict=True)
         ]
-        blurs = [] if radial else [blur_rates(inputs, part, tables[0]) for part in parts]
-        drawn = in_threads(sample, [(r, i) for r in range(replicates) for i in range(len(parts))])
-    masses = np.array([mass for _, mass, _ in drawn]).reshape(replicates, len(parts), rows)
-    shares = masses.mean(axis=2) / np.array([whole for _, _, whole in drawn[: len(parts)]])
-    for index, part in enumerate(parts):
-        if part.box is not None:
-            mass = masses[:, index]
-            effective = mass.sum() ** 2 / max((mass**2).sum(), 1e-300)
-            check_box(shares[:, index].mean(), effective, min(_LEAST_EFFECTIVE_RAYS, mass.size / 4))
-    bundles = [bundle for bundle, _, _ in drawn]
-    return Rays(bundles, masses.sum(axis=2), shares, per_row * masses.size)
+        masses = (np.diff(radial.masses(b.windows, b.dimension))[:, 0] @ b.weights for b in bundles)
+        self._totals = np.fromiter(masses, float)
+        self._lines = sum(len(bundle.weights) for bundle in bundles)
+        self._is_exact = all(part.rank == 1 and np.isinf(part.dof) for part in parts)
+        self.trace = physics.tracer(bundles)
+
+    def probability(self, masses: Floats) -> float:
+        """From each bundle's feasible mass. It is the failing mass that cells estimate well."""
+        total = self._totals.sum()
+        return float(masses.sum() if abs(total - 1) < 1e-12 else 1 - np.sum(self._totals - masses))
+
+    def errors(self, sums: Sums) -> tuple[float, Floats]:
+        """The standard errors of the exact probability, and of the gradient."""
+        rows = np.column_stack([self._totals - sums.exact, sums.gradients])
+        rows = rows.reshape(*self.box_shares.shape, -1)
+        shares = self.box_shares / self.box_shares.sum(axis=0)
+        residuals = (rows - rows.sum(axis=0) * shares[:, :, None]).sum(axis=1)
+        errors = residuals.std(axis=0, ddof=1) * math.sqrt(len(shares))
+        # Lines that all agree do not show what one more might have met.
+        is_doubtful = (self.is_rare or self.is_split) and not self._is_exact
+        unseen = abs(rows[:, :, 0].sum()) / self._lines * is_doubtful + 1e-13 * self.is_rare
+        return math.hypot(errors[0], unseen), errors[1:]
 
 
-def most_rays(inputs: Inputs) -> int:
+def most_rays(physics: Physics) -> int:
     """The largest sample that the limits allow on this network."""
-    return min(limits.SAMPLES, limits.RAY_BYTES // (16 * (len(inputs.tree) + 1)))
+    return min(limits.SAMPLES, limits.RAY_BYTES // (16 * (len(physics.inputs.network.nodes) + 1)))
 
 
-def _bundle(
-    inputs: Inputs,
-    part: Part,
-    factor: Floats,
+def _drawing(
+    physics: Physics,
+    survey: Survey | None,
+    rays: Rays,
+    index: int,
     directions: str,
-    radial: int,
+    dimension: int,
     rows: int,
-    key: tuple[int, ...],
-) -> tuple[Bundle, Floats, float]:
-    """The bundle, the radial mass of each of its rays, and that mass without a box."""
-    rank = factor.shape[1]
-    sobol = {"rotated": _ROTATED_SOBOL_COORDINATES, "sobol": rank + 1, "random": 0}[directions]
-    dimension = min(radial, rank)
-    if radial == 1:
-        # The sphere is two points: each row is a pair of opposite rays.
-        normal, stretch = Points(part, rank - 1, sobol, key).take(rows)
-        if rank > 2:  # neighbours in this order tend to end at the same constraint, which is faster
-            order = np.argsort(np.arctan2(normal[:, 0], normal[:, 1]), kind="stable")
-            normal, stretch = normal[order], stretch[order]
-        steps = stretch[:, None] * factor[:, 0] if np.isfinite(part.dof) else factor[:, :1].T
-        window = (special.ndtri(_TAIL), -special.ndtri(_TAIL))
-    else:
-        normal, stretch = Points(part, rank, sobol, key).take(rows)
-        sphere, normal = normal[:, :dimension], normal[:, dimension:]
-        lengths = np.linalg.norm(sphere, axis=1)
-        steps = (stretch / lengths)[:, None] * (sphere @ factor[:, :dimension].T)
-        window = tuple(np.sqrt(special.chdtri(dimension, [1 - _TAIL, _TAIL])))
-    # The other coordinates place each ray's origin.
-    origins = part.center + stretch[:, None] * (normal @ factor[:, dimension:].T)
-    windows = np.tile(window, (rows, 1))
-    if part.box is not None:
-        _clip_to_box(windows, origins, np.ascontiguousarray(steps), *part.box)
-    masses = _mass(windows, dimension)
-    bundle = Bundle(
-        _by_position(inputs, origins, part.logarithmic, -np.inf),
-        _by_position(inputs, steps, part.logarithmic, 0.0),
-        np.hstack([windows, masses]),
-        np.zeros((len(inputs.tree), 2)),
-        dimension,
-        part.logarithmic,
-    )
-    return bundle, np.diff(masses)[:, 0], float(np.diff(_mass(np.array(window), dimension))[0])
-
-
-def _blurred(
-    inputs: Inputs, part: Part, factor: Floats, blur: Floats, rows: int, key: tuple[int, ...]
-) -> tuple[Bundle, Floats, float]:
-    """As `_bundle`, for rays along which the loads stay as they are and all bounds tighten."""
-    normal, stretch = Points(part, factor.shape[1], _ROTATED_SOBOL_COORDINATES, key).take(rows)
-    if factor.shape[1] > 2:
-        order = np.argsort(np.arctan2(normal[:, 1], normal[:, 2]), kind="stable")
-        normal, stretch = normal[order], stretch[order]
-    loads = part.center + stretch[:, None] * (normal @ factor.T)
-    loads = np.exp(loads) if part.logarithmic else loads
-    windows = np.outer(part.inside(loads), [-_BLUR_REACH, _BLUR_REACH])
-    masses, still = _mass(windows, 1), np.zeros((1, len(inputs.tree)))
-    origins = _by_position(inputs, loads, False, 0.0)
-    bundle = Bundle(origins, still, np.hstack([windows, masses]), blur, 1, False)
-    return bundle, np.diff(masses)[:, 0], 2.0
-
-
-def _by_position(inputs: Inputs, loads: Floats, logarithmic: bool, no_load: float) -> Floats:
-    """Rows of flows; or, since logarithms do not add up, of the loads where they lie."""
-    if not logarithmic:
-        return np.ascontiguousarray(inputs.tree.flows(inputs.load_positions, loads.T).T)
-    placed = np.full((len(loads), len(inputs.tree)), no_load)
-    placed[:, inputs.load_positions] = loads
-    return placed
-
-
-@compiled
-def _clip_to_box(
-    windows: Floats, origins: Floats, steps: Floats, lower: Floats, upper: Floats
-) -> None:
-    """Keep the part of each window inside the box: the extra inequalities of (30), solved once."""
-    for row in range(len(windows)):
-        start, stop = windows[row, 0], windows[row, 1]
-        for load in range(len(lower)):
-            step = steps[min(row, len(steps) - 1), load]
-            below, above = lower[load] - origins[row, load], upper[load] - origins[row, load]
-            if step != 0:
-                a, b = below / step, above / step
-                start, stop = max(start, min(a, b)), min(stop, max(a, b))
-            elif below > 0 or above < 0:
-                stop = -np.inf
-        windows[row, 0], windows[row, 1] = (start, stop) if start < stop else (0.0, 0.0)
-
-
-def _mass(radii: Floats, dimension: int) -> Floats:
-    return (
-        special.erf(radii / math.sqrt(2)) if dimension == 1 else special.chdtr(dimension, radii**2)
-    )
+) -> Callable[[tuple[int, ...]], Drawn]:
+    """A function that draws one replicate of the part `index`."""
+    part = physics.case.demand.parts[index]
+    if survey is None:
+        sobol = min(part.rank + 1, 21_000) if directions == "sobol" else 0  # SciPy has no more
+        return partial(spherical, Frame(part), part.rank, sobol, rows)
+    if dimension > 1:
+        frame = Frame(part, rays.aims[index].axes)
+        return partial(spherical, frame, min(dimension, part.rank), 64, rows)
+    lines = Lines(survey.outlooks[index], rays.aims[index])
+    if physics.is_quick or part.box is None or len(lines.aim.shares) > 1:
+        return partial(lines.draw, rows)
+    return lambda key: thinned(lines.draw(rows, key), max(rows // _THINNING, _LEAST_THINNED), key)

@@ -1,47 +1,61 @@
-"""Plain simulation: draw loads, test each exactly, count. It is the check on every solution."""
+"""Simulation: draw loads, test each exactly, count. It is the check on every solution."""
 
 import math
-from collections import Counter
+import time
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from gaschance import limits
-from gaschance.describe import Case, Demand, values
+from gaschance.describe import Case, values
 from gaschance.describe.case import Capacity
-from gaschance.describe.demand import Part
 from gaschance.describe.values import Floats
 from gaschance.display import with_error
-from gaschance.errors import InputError
-from gaschance.estimate.points import SIMULATION, Points
-from gaschance.estimate.rotation import rotated_factor
-from gaschance.flow.bottleneck import Bottleneck, bottleneck
-from gaschance.flow.tree.arrays import Tree
-from gaschance.flow.tree.feasibility import NONE, worst_failures
-from gaschance.flow.tree.screen import screen
-from gaschance.machine import in_threads, serial_algebra
+from gaschance.estimate.aim import RARE, aim_at
+from gaschance.estimate.frame import Frame
+from gaschance.estimate.points import PILOT, SIMULATION, Points
+from gaschance.estimate.scenarios import BLOCK, Shifts, check_box
+from gaschance.estimate.survey import Survey, survey
+from gaschance.flow.bottleneck import Bottleneck
+from gaschance.flow.check import Check
+from gaschance.flow.choice import check_of, physics_of
+from gaschance.flow.physics import Physics
+from gaschance.machine import checkpoint, in_threads, serial_algebra
 
 _REPLICATES = 16
 _SOBOL_COORDINATES = 10
 _BOXED_SOBOL_COORDINATES = 4  # rejection leaves further ones nothing to gain
 _BATCH_NUMBERS = 2**17
-LEAST_BOX_PROBABILITY = 2e-3
+_MOST_NAMED = 200
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """The feasible share of `samples` scenarios, and the `bottlenecks` of the rest, worst first."""
+    """The feasible share of `samples` scenarios, and the `bottlenecks` of the rest, worst first.
+
+    `worst_case` says whether each scenario's worst nomination was "proven" or "searched" for.
+    """
 
     probability: float
     standard_error: float
     samples: int
     bottlenecks: tuple[Bottleneck, ...] = ()
+    worst_case: str = "proven"
 
     def lower_bound(self, confidence: float = 0.95) -> float:
-        """A one-sided lower confidence bound on the true probability."""
-        quantile = special.stdtrit(_REPLICATES - 1, values.probability_level(confidence))
-        return max(0.0, self.probability - float(quantile) * self.standard_error)
+        """A one-sided lower confidence bound on the true probability.
+
+        As in Wilson's interval, the error is the one that the bound's own risk would have.
+        """
+        quantile = float(special.stdtrit(_REPLICATES - 1, values.probability_level(confidence)))
+        risk, reach = 1 - self.probability, quantile * self.standard_error
+        half = reach * max(reach, 0.0) / (2 * max(risk, self.standard_error, 1e-300))
+        return max(
+            0.0,
+            self.probability - half - math.copysign(math.hypot(half, reach * (risk > 0)), reach),
+        )
 
     def __str__(self) -> str:
         return f"{with_error(self.probability, self.standard_error)} ({self.samples:,} scenarios)"
@@ -60,119 +74,172 @@ def simulate(
 
     Without `samples`, scenarios are added until `standard_error` is met, or their limit is
     reached. They come in 16 independently scrambled Sobol sets, whose spread gives the error.
+    Where failures are rare, scenarios are shifted towards them and weighted back.
     No `stream` of a seed shares random numbers with another, or with the rays of that seed.
     """
-    key = (values.whole_number(seed, "seed", 0), SIMULATION, stream)
     if samples is not None:
         values.whole_number(samples, "samples", 1, limits.SAMPLES)
-    tree = Tree(case.network)
-    table = tree.selling(case.capacity_vector(capacity))
-    positions, parts = tree.positions(case.demand.nodes), case.demand.parts
-    weights = np.array([part.weight for part in parts])
-    with serial_algebra():
-        factors = [rotated_factor(tree, positions, part, [table]) for part in parts]
-        tallies = [
-            _Tally(part, factor, (*key, replicate, index))
-            for replicate in range(_REPLICATES)
-            for index, (part, factor) in enumerate(zip(parts, factors, strict=True))
-        ]
-        count = 2048 if samples is None else math.ceil(samples / len(tallies))
-        error = 0.0
-        while True:
-            in_threads(lambda tally: tally.draw_up_to(count, table, positions), tallies)  # noqa: B023
-            kept = np.array([tally.kept for tally in tallies]).reshape(_REPLICATES, -1)
-            failed = np.array([tally.failures.total() for tally in tallies]).reshape(kept.shape)
-            check_box(float(kept.mean(axis=0).min() / count), float(kept.sum(axis=0).min()), 1)
-            risks = failed.sum(axis=0) / kept.sum(axis=0)
-            residuals = (failed - risks * kept) / kept.mean(axis=0) @ weights
-            # A sample without a single failure has no spread, but is not exact.
-            # And one whose spread is small by luck must not end the doubling.
-            spread = residuals.std(ddof=1) / math.sqrt(_REPLICATES)
-            error = max(spread, 1 / kept.sum(), error / 2)
-            if samples or error <= standard_error or 2 * count * len(tallies) > limits.SAMPLES:
-                break
-            count *= 2
-    shares = np.tile(weights / kept.sum(axis=0), _REPLICATES)
-    probability = float(np.clip(1 - risks @ weights, 0, 1))
-    return Simulation(probability, float(error), int(kept.sum()), _rank(tree, tallies, shares))
+    sold, key = case.capacity_vector(capacity), (values.whole_number(seed, "seed", 0), stream)
+    return Simulator(physics_of(case), sold, key).run(standard_error, samples)
 
 
-def draw_loads(demand: Demand, count: int, *, seed: int = 0) -> Floats:
-    """`count` independent load vectors, one a row, in the order of `demand.nodes`."""
-    values.whole_number(count, "the number of scenarios", 1, limits.SAMPLES)
-    random = np.random.default_rng(values.whole_number(seed, "seed", 0))
-    chosen = random.choice(len(demand.parts), count, p=[part.weight for part in demand.parts])
-    loads = np.empty((count, len(demand.nodes)))
-    for index, part in enumerate(demand.parts):
-        points = Points(part, part.factor.shape[1], 0, (seed, index))
-        missing, drawn, kept = np.flatnonzero(chosen == index), 0, 0
-        while len(missing):
-            batch = _scenarios(part, part.factor, *points.take(4096)).T
-            batch = batch[part.inside(batch)]
-            drawn, kept = drawn + 4096, kept + len(batch)
-            check_box(kept / drawn, kept, 1)
-            loads[missing[: len(batch)]] = batch[: len(missing)]
-            missing = missing[len(batch) :]
-    return loads
+class Simulator:
+    """A simulation at `point` that can be continued. `key` is its seed and stream.
 
+    `aimed` saves making a survey, and `check` takes the place of the usual one.
+    """
 
-def check_box(probability: float, effective_size: float, least_size: float) -> None:
-    """Refuse a truncation box that so few points fall into that estimates would be noise."""
-    if probability < LEAST_BOX_PROBABILITY:
-        raise InputError(
-            f"demand: the truncation box has a Gaussian probability of about {probability:.1g}, "
-            f"too improbable for an estimate to be trusted (the least is {LEAST_BOX_PROBABILITY}). "
-            "Widen 'lower' and 'upper', or move the mean into the box."
+    def __init__(
+        self,
+        physics: Physics,
+        point: Floats,
+        key: tuple[int, int],
+        aimed: Survey | None = None,
+        check: Check | None = None,
+    ) -> None:
+        inputs, (seed, stream), parts = physics.inputs, key, physics.case.demand.parts
+        sold = np.maximum(point[: inputs.exit_count], 0.0)
+        self._check, self._weights = (
+            check or check_of(inputs.case_at(point), sold),
+            [p.weight for p in parts],
         )
-    if effective_size < least_size:
-        raise InputError(
-            f"demand: the truncation box has a Gaussian probability of about {probability:.1g}, so "
-            f"only about {effective_size:.0f} samples count: too few to be trusted. "
-            "Raise the number of samples, or widen 'lower' and 'upper'."
+        self._count, self._error = 2048 if len(inputs.network.nodes) < 400 else 256, 0.0
+        with serial_algebra():
+            pilots = [
+                _Tally(Frame(part), None, (seed, PILOT, stream, k)) for k, part in enumerate(parts)
+            ]
+            in_threads(lambda tally: tally.draw_up_to(self._count // 2, self._check), pilots)
+            is_rare = (
+                sum(
+                    w * t.failed / max(t.mass, 1)
+                    for w, t in zip(self._weights, pilots, strict=True)
+                )
+                < RARE
+            )
+            aimed = survey(physics, point, is_rare=is_rare) if is_rare or aimed is None else aimed
+            aims = [aim_at(outlook, is_rare=is_rare) for outlook in aimed.outlooks]
+            frames = [Frame(part, aim.axes) for part, aim in zip(parts, aims, strict=True)]
+        shifts = [
+            Shifts(f, aim) if aim.is_rare else None for f, aim in zip(frames, aims, strict=True)
+        ]
+        self._block = BLOCK if any(shifts) else 1
+        self._count = BLOCK if any(shifts) else self._count
+        self._tallies = [
+            _Tally(frames[k], shifts[k], (seed, SIMULATION, stream, replicate, k))
+            for replicate in range(_REPLICATES)
+            for k in range(len(parts))
+        ]
+
+    def run(
+        self, standard_error: float, samples: int | None = None, seconds: float = math.inf
+    ) -> Simulation:
+        """Draw `samples`; or double until `standard_error` is met, or `seconds` would pass."""
+        tallies, began = self._tallies, time.perf_counter()
+        count = self._count if math.isinf(seconds) else max(self._block, 16)
+        if samples is not None:
+            count = self._block * math.ceil(samples / len(tallies) / self._block)
+        with serial_algebra():
+            while True:
+                in_threads(lambda tally: tally.draw_up_to(count, self._check), tallies)  # noqa: B023
+                risk, error = self._estimate(count)
+                is_late = 2 * (time.perf_counter() - began) > seconds
+                if (
+                    samples
+                    or is_late
+                    or error <= standard_error
+                    or 2 * count * len(tallies) > limits.SAMPLES
+                ):
+                    break
+                count, self._error = 2 * count, error
+        self._count, kept = count, sum(tally.kept for tally in tallies)
+        worst_case = "proven" if self._check.is_proven else "searched"
+        return Simulation(float(np.clip(1 - risk, 0, 1)), error, kept, self._ranked(), worst_case)
+
+    def _table(self, name: str) -> Floats:
+        return np.array([getattr(tally, name) for tally in self._tallies], float).reshape(
+            _REPLICATES, -1
+        )
+
+    def _estimate(self, count: int) -> tuple[float, float]:
+        mass, failed = self._table("mass"), self._table("failed")
+        check_box(float(mass.mean(axis=0).min() / count), float(mass.sum(axis=0).min()), 1)
+        risks = failed.sum(axis=0) / mass.sum(axis=0)
+        residuals = (failed - risks * mass) / mass.mean(axis=0) @ self._weights
+        spread = residuals.std(ddof=1) / math.sqrt(_REPLICATES)
+        # A sample without a single failure has no spread, but is not exact.
+        # And one whose spread is small by luck must not end the doubling.
+        step = np.median(self._table("step"), axis=0) @ self._weights / mass.sum()
+        return float(risks @ self._weights), float(max(spread, step, self._error / 2))
+
+    def _ranked(self) -> tuple[Bottleneck, ...]:
+        factors = np.tile(self._weights / self._table("mass").sum(axis=0), _REPLICATES)
+        risks: dict[int, float] = defaultdict(float)
+        examples: dict[int, Floats] = {}
+        for tally, factor in zip(self._tallies, factors.tolist(), strict=True):
+            examples = tally.examples | examples
+            for code, weight in tally.failures.items():
+                risks[code] += factor * weight
+        total, count = (
+            sum(risks.values()),
+            self._table("failed").sum() ** 2 / (self._table("squares").sum() or 1),
+        )
+        ranked = sorted((-risk / total, code) for code, risk in risks.items() if risk)[:_MOST_NAMED]
+        return tuple(
+            self._check.bottleneck(
+                code, examples[code], -share, math.sqrt(max(0, -share * (1 + share)) / count)
+            )
+            for share, code in ranked
         )
 
 
 class _Tally:
-    """The failures in one replicate of one part of the law."""
+    """One replicate of one part of the law: the weight that `failed`, of the `mass` in the box.
 
-    def __init__(self, part: Part, factor: Floats, key: tuple[int, ...]) -> None:
-        self.part, self.factor = part, factor
+    `step` is the weight that one more failure would have.
+    """
+
+    def __init__(self, frame: Frame, shifts: Shifts | None, key: tuple[int, ...]) -> None:
+        self.frame, self.shifts, part = frame, shifts, frame.part
         sobol = _SOBOL_COORDINATES if part.box is None else _BOXED_SOBOL_COORDINATES
-        self.points = Points(part, factor.shape[1], sobol, key)
-        self.box = [np.full(len(factor), side) for side in part.box or (-np.inf, np.inf)]
+        self.points = Points(part, part.rank, sobol, key)
         self.drawn = self.kept = 0
-        self.failures: Counter[tuple[int, int]] = Counter()
+        self.mass, self.failed, self.squares, self.step = 0.0, 0.0, 0.0, 1.0
+        self.failures: dict[int, float] = defaultdict(float)
+        self.examples: dict[int, Floats] = {}
 
-    def draw_up_to(self, count: int, table: np.ndarray, positions: values.Integers) -> None:
+    def draw_up_to(self, count: int, check: Check) -> None:
+        part = self.frame.part
+        batch = 2 ** int(
+            math.log2(max(_BATCH_NUMBERS // len(part.center), BLOCK if self.shifts else 32))
+        )
         while self.drawn < count:
-            size = min(count - self.drawn, max(256, _BATCH_NUMBERS // len(positions)))
-            loads = _scenarios(self.part, self.factor, *self.points.take(size, mirrored=True))
-            inside, doubtful = screen(table, positions, loads, *self.box)
-            worst = worst_failures(table, positions, loads.T[inside & doubtful]) - NONE
-            codes, counts = np.unique(worst[:, 0] << 32 | worst[:, 1], return_counts=True)
-            for code, times in zip(codes.tolist(), counts.tolist(), strict=True):
-                if code:
-                    self.failures[(code >> 32) + NONE, (code & 0xFFFFFFFF) + NONE] += times
-            self.drawn, self.kept = self.drawn + size, self.kept + int(inside.sum())
+            checkpoint()
+            y, uniform = self.points.take(min(count - self.drawn, batch), mirrored=True)
+            if self.shifts is None:
+                loads = self.frame.loads(y, self.frame.stretches(uniform)[0], uniform)
+                weights = masses = np.ones(len(y))
+            else:
+                loads, weights, masses = self.shifts.apply(y, uniform)
+                self.step = float(np.quantile(weights, 0.25))
+            if part.box is not None:
+                inside = part.inside(loads)
+                loads, weights, masses = loads[inside], weights[inside], masses[inside]
+            self._count(check.failures(loads), loads, weights)
+            self.drawn, self.kept, self.mass = (
+                self.drawn + len(y),
+                self.kept + len(loads),
+                self.mass + masses.sum(),
+            )
 
-
-def _scenarios(part: Part, factor: Floats, normal: Floats, stretch: Floats) -> Floats:
-    """One column of loads for each row of `normal`, whether or not it lies in the box."""
-    loads = factor @ normal.T
-    if np.isfinite(part.dof):
-        loads *= stretch
-    loads += part.center[:, None]
-    return np.exp(loads, out=loads) if part.logarithmic else loads
-
-
-def _rank(tree: Tree, tallies: list[_Tally], weights: Floats) -> tuple[Bottleneck, ...]:
-    risks: dict[tuple[int, int], float] = {}
-    for tally, weight in zip(tallies, weights, strict=True):
-        for constraint, count in tally.failures.items():
-            risks[constraint] = risks.get(constraint, 0.0) + float(weight) * count
-    total, failures = sum(risks.values()), sum(tally.failures.total() for tally in tallies)
-    ranked = sorted((-risk / total, constraint) for constraint, risk in risks.items())
-    return tuple(
-        bottleneck(tree, *constraint, -share, math.sqrt(max(0, -share * (1 + share)) / failures))
-        for share, constraint in ranked
-    )
+    def _count(self, codes: values.Integers, loads: Floats, weights: Floats) -> None:
+        failing = np.flatnonzero(codes)
+        found, first, own = np.unique(codes[failing], return_index=True, return_inverse=True)
+        sums = np.bincount(own, weights[failing], len(found)).tolist()
+        for code, row, weight in zip(found.tolist(), failing[first].tolist(), sums, strict=True):
+            self.failures[code] += weight
+            if code not in self.examples:
+                self.examples[code] = loads[row].copy()
+        self.failed, self.squares = (
+            self.failed + sum(sums),
+            self.squares + float(weights[failing] @ weights[failing]),
+        )

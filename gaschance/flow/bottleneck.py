@@ -2,9 +2,6 @@
 
 from dataclasses import dataclass, field
 
-from gaschance.flow.tree.arrays import Tree
-from gaschance.flow.tree.feasibility import NONE
-
 
 @dataclass(frozen=True)
 class Bottleneck:
@@ -28,21 +25,3 @@ class Bottleneck:
 
     def __str__(self) -> str:
         return f"{self.description} ({self.share:.0%} of failures)"
-
-
-def bottleneck(tree: Tree, upper: int, lower: int, share: float, error: float) -> Bottleneck:
-    """Name the constraint `(upper, lower)`."""
-    if NONE not in (upper, lower):
-        high, low = (tree.network.node[tree.nodes[v]] for v in (upper, lower))
-        text = (
-            f"pressure at {low.id} (min {low.pressure_min:g} bar) "
-            f"against {high.id} (max {high.pressure_max:g} bar)"
-        )
-        return Bottleneck("pressure", text, share, error, upper_node=high.id, lower_node=low.id)
-    v = max(upper, lower)
-    arc = tree.arcs[v]
-    kind = "flow_max" if (upper == NONE) != tree.is_reversed(v) else "flow_min"
-    limit = getattr(arc or tree.network.node[tree.nodes[0]], kind)
-    place = f"flow on {arc.id}" if arc else f"supply at {tree.nodes[0]}"
-    text = f"{place} ({kind.removeprefix('flow_')} {limit:g})"
-    return Bottleneck(kind, text, share, error, arc=arc.id if arc else None)

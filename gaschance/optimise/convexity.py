@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gaschance.describe import Case
+from gaschance.flow.choice import is_plain_tree
 from gaschance.flow.tree.arrays import Tree
 from gaschance.flow.tree.pairs import essential_pairs, outward_arcs
 
@@ -15,12 +16,15 @@ def is_convex(case: Case) -> bool:
     By Prékopa's theorem they do if the law is log-concave and each constraint is concave in loads
     and capacities together. That holds for flow limits, and for a pair of type (7): one whose upper
     bound lies upstream of its lower bound, along pipes whose flow cannot reverse. A Gaussian that
-    is not truncated at 0 can reverse any flow, however rarely, so it does not qualify.
+    is not truncated at 0 can reverse any flow, however rarely, so it does not qualify. Nor does
+    anything but a flat tree under ideal control.
     """
     part, *others = case.demand.parts
-    if others or part.logarithmic or math.isfinite(part.dof):
+    if others or part.logarithmic or math.isfinite(part.dof) or part.days is not None:
         return False
-    least = np.where(part.factor.any(axis=1), -np.inf, part.center)
+    if not is_plain_tree(case.network):
+        return False
+    least = np.where(part.deviations > 0, -np.inf, part.center)
     if part.box is not None:
         least = np.maximum(least, part.box[0])
     tree = Tree(case.network)

@@ -1,44 +1,34 @@
-"""Problems that have no optimum, and claims of one that do not hold."""
+"""Problems that have no optimum, and optimums at which the level does not bind."""
 
-from dataclasses import replace
+import math
 
+import networkx as nx
 import numpy as np
 
-from gaschance.describe.values import Floats
+from gaschance.describe import Network
+from gaschance.describe.values import Booleans, Floats
 from gaschance.errors import listing
-from gaschance.estimate.probability import DEFAULT_SAMPLES
-from gaschance.estimate.simulation import simulate
-from gaschance.flow.tree.arrays import OPEN
-from gaschance.optimise.problem import Log, Problem, Proposal
-from gaschance.optimise.solvers.projected_gradient import projected_gradient
+from gaschance.estimate.precision import sharpened
+from gaschance.estimate.probability import Estimate
+from gaschance.estimate.scenarios import draw_loads
+from gaschance.estimate.simulation import Simulator
+from gaschance.flow.choice import is_feasible
+from gaschance.optimise.problem import Problem, Proposal
 
-_ROOM_TO_IMPROVE = 0.005
+_DRAWS = 256
 
 
 def obstacle(problem: Problem) -> Proposal | None:
     """Why no solver need be tried, if that is so."""
-    case, function, nothing = problem.case, problem.function, 0 * problem.start
-    at_zero = function.variant(samples=min(function.samples, DEFAULT_SAMPLES)).estimate()
-    if at_zero.probability - 8 * at_zero.standard_error < problem.level:
-        at_zero = function.estimate()
-    if at_zero.probability < problem.level:
-        check = simulate(case, seed=function.seed)
-        causes = "; ".join(
-            str(bottleneck) for bottleneck in check.bottlenecks[:3] if bottleneck.share > 0.01
-        )
-        return Proposal(
-            nothing,
-            "infeasible",
-            f"with no extra capacity the probability is {at_zero}, already below the level "
-            f"{problem.level:.6g}. Lower the level, or relieve what fails most: {causes}",
-        )
+    case, inputs, nothing = problem.case, problem.function.inputs, 0 * problem.start
+    # Other settings may yet do better, so only a solve can tell where there are some to choose.
+    if len(inputs) == len(nothing) and (message := _shortfall(problem, inputs.nominal)):
+        return Proposal(nothing, "infeasible", message)
     if problem.terms.smallest() is None:
         names = listing(side.name for side in case.side_constraints)
         message = f"the side constraints {names} and the ceilings cannot all hold. Relax one"
         return Proposal(nothing, "infeasible", message)
-    tree = function.inputs.tree
-    limiting = (tree.table["resistance"] > 0) | (tree.table["flow_max"] < OPEN)
-    endless = problem.terms.endless(tree.path_sums(limiting)[tree.exits] == 0)
+    endless = problem.terms.endless(_unlimited(inputs.network))
     if endless.any():
         return Proposal(
             nothing,
@@ -50,49 +40,80 @@ def obstacle(problem: Problem) -> Proposal | None:
     return None
 
 
-def explained(problem: Problem, proposal: Proposal) -> Proposal:
-    """A solver's verdict "infeasible", which stands only if the least capacity fails too."""
-    least = problem.terms.smallest()
+def explained(problem: Problem, point: Floats, status: str, message: str) -> Proposal:
+    """A solver's failure at `point`. It is "infeasible" exactly if the least capacity fails too."""
+    least, count = problem.terms.smallest(), len(problem.start)
     assert least is not None  # or there would have been an `obstacle`
-    smoothed, possible = problem.function.smoothed(least), problem.function.value(least) > 0
-    if possible and smoothed.value >= problem.level:
-        message = "the solver found no feasible point, although there is one. Try another solver"
-        return replace(proposal, status="failed", message=message)
+    settings = point[count:]
+    if len(settings) and (short := _shortfall(problem, np.append(0 * least, settings))):
+        return Proposal(0 * least, "infeasible", f"under the best settings found, {short}")
+    reached = _estimate(problem, np.append(least, settings))
+    if reached.probability >= problem.level + (0 if least.any() else problem.tolerance / 2):
+        if status == "infeasible":
+            status, message = (
+                "failed",
+                "the solver found no feasible point, although there is one. Try another solver",
+            )
+        return Proposal(point[:count], status, message)
     cause = "the side constraints demand more than the level allows. Relax one of them"
     if not least.any():
         cause = (
-            f"with no extra capacity the probability is {smoothed.exact:.5f}, which leaves no "
+            f"with no extra capacity the probability is {reached}, which leaves no "
             f"room above the level {problem.level:.6g}. Lower the level"
         )
     return Proposal(least, "infeasible", cause)
 
 
-def improvement(problem: Problem, x: Floats) -> str:
-    """An objection to calling `x` optimal, if a few projected gradient steps clearly beat it."""
-    trial = replace(problem, start=x, log=Log(), options={"max_iter": 25})
-    trial.model.guide.calibrate(x)
-    projected_gradient(trial)
-    weights = problem.terms.weights
-    claimed = float(weights @ x)
-    found = max((step.objective for step in trial.log.steps), default=-np.inf)
-    # Part of any gain only uses up the slack that the tolerance allows.
-    slack = max(problem.function.smoothed(x).value - problem.level, 0.0)
-    price = abs(shadow_price(problem, x)) * slack if slack <= problem.tolerance else 0.0
-    if found - claimed > price + _ROOM_TO_IMPROVE * max(abs(claimed), abs(found) / 2):
-        return f"the solver stopped at {claimed:.6g}, but a few more steps reach {found:.6g}"
-    return ""
+def _estimate(problem: Problem, point: Floats) -> Estimate:
+    """Only as precise as it takes to tell the probability from the level."""
+    function = problem.function.variant(samples=2048, smoothing=0.0, around=point)
+    for _ in range(3):
+        estimate = function.estimate(point)
+        distance = max(abs(estimate.probability - problem.level) / 2, problem.tolerance / 2)
+        if estimate.standard_error <= 0.4 * distance:
+            break
+        function = function.variant(
+            samples=max(4 * function.samples, sharpened(function, point, distance).samples)
+        )
+    return estimate
 
 
-def shadow_price(problem: Problem, x: Floats) -> float:
-    """The objective's change per unit of the level, from the optimality conditions at `x`."""
-    terms, smoothed = problem.terms, problem.function.smoothed(x)
-    if smoothed.value > problem.level + problem.tolerance:
-        return 0.0
-    near = 1e-4 * terms.scale
-    free = (x > near) & (x < terms.ceilings - near)
-    active = terms.matrix[terms.matrix @ x > terms.limits - near]
-    # On the free exits, the weights are a combination of the active constraints' gradients.
-    emphasis = np.sqrt(x[free])
-    normals = np.vstack([smoothed.gradient * terms.scale, active])[:, free] * emphasis
-    factors = np.linalg.lstsq(normals.T, terms.weights[free] * emphasis, rcond=None)[0]
-    return min(float(factors[0] * terms.scale), 0.0)
+def _shortfall(problem: Problem, unsold: Floats) -> str:
+    """What to say if the level fails with no capacity sold."""
+    function, level = problem.function, problem.level
+    share = is_feasible(
+        function.inputs.case_at(unsold), draw_loads(problem.case.demand, _DRAWS)
+    ).mean()
+    if (
+        share > level + 3 * math.sqrt(level * (1 - level) / _DRAWS)
+        or _estimate(problem, unsold).probability >= level
+    ):
+        return ""
+    check = Simulator(function.physics, unsold, (function.seed, 0)).run(
+        problem.tolerance / 4, seconds=5
+    )
+    causes = "; ".join(str(item) for item in check.bottlenecks[:3] if item.share > 0.01)
+    found = Estimate(check.probability, check.standard_error, unsold, unsold)
+    if check.probability > level + 2 * check.standard_error:
+        return ""
+    relation = "already below" if check.probability < level else "no more than"
+    return (
+        f"with no extra capacity the probability is {found}, {relation} the level {level:.6g}. "
+        f"Lower the level, or relieve what fails most: {causes}"
+    )
+
+
+def _unlimited(network: Network) -> Booleans:
+    """The exits that gas can reach from a supply past no resistance and no flow limit."""
+    graph = nx.DiGraph()
+    graph.add_node("")
+    graph.add_edges_from(
+        ("", name) for name in network.supplies if network.node[name].flow_max is None
+    )
+    for arc in (arc for arc in network.arcs if not arc.resistance):
+        if arc.flow_max is None:
+            graph.add_edge(arc.from_node, arc.to_node)
+        if arc.flow_min is None and not (arc.is_station and network.is_fixed):
+            graph.add_edge(arc.to_node, arc.from_node)
+    reached = nx.descendants(graph, "")
+    return np.array([name in reached for name in network.exits])

@@ -1,34 +1,26 @@
 """The main job: the most capacity that can be sold at a level."""
 
-import math
 import time
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from gaschance import limits
 from gaschance.describe import Case, values
 from gaschance.describe.case import Capacity
+from gaschance.describe.setting import Setting
 from gaschance.errors import InputError, InputWarning
 from gaschance.estimate.backtest import backtest
-from gaschance.estimate.precision import prepared, tolerance_for
-from gaschance.estimate.simulation import simulate
-from gaschance.optimise import diagnosis
+from gaschance.estimate.precision import tolerance_for
 from gaschance.optimise.convexity import is_convex
-from gaschance.optimise.loop.search import Answer, confirm, propose, unsolved
-from gaschance.optimise.loop.verdict import ROUNDS
-from gaschance.optimise.problem import Log, Problem, Step
+from gaschance.optimise.job import Answer, Job
+from gaschance.optimise.problem import Log, Step
 from gaschance.optimise.result import Result
 from gaschance.optimise.solvers import find_solver
-from gaschance.optimise.starts import starting_points
 from gaschance.optimise.terms import Terms
 from gaschance.optimise.unseen.aim import meeting_unseen
 
-_CONFIDENCE_TRIES = 5
 _NOT_PASSED_ON = ("case", "level", "meet_unseen")
 
 
@@ -54,7 +46,8 @@ def maximize_capacity(
     """Maximise the weighted extra capacity subject to `P(feasible) >= level` and the case's terms.
 
     Bad arguments raise `InputError`. A problem without an optimum, or a failed solve, gives a
-    result whose `status` and `message` say why.
+    result whose `status` and `message` say why. Under fixed control, settings that the case leaves
+    open are chosen too.
 
     Parameters
     ----------
@@ -73,7 +66,9 @@ def maximize_capacity(
         A capacity to start from, by default a greedy guess; and the number of starts, of which all
         but the first are seeded random ones.
     time_limit, progress
-        Seconds after which the solver stops, and a function to call with each `Step`.
+        Seconds after which the solve stops, and a function to call with each `Step`. A stopped
+        solve gives its best point that meets the level. After Ctrl-C, that is the attribute
+        `result` of the KeyboardInterrupt.
     meet_unseen
         For a law fitted to a history: aim above the level, until the share on unseen days meets it.
         See `cross_validate`. This takes 6 to 40 solves.
@@ -96,22 +91,25 @@ def maximize_capacity(
     }
     if time_limit is not None:
         log.deadline = log.began + values.number(time_limit, "time_limit", minimum=0)
-    first, tolerance = case.capacity_vector(start), tolerance_for(level, tolerance)
-    function = prepared(case, samples, seed, directions, level, tolerance, {})
-    terms = Terms(case, function.inputs.flow_scale)
-    aim = level if confidence is None else _aim(level, tolerance, confidence)
-    problem = Problem(function, aim, tolerance, terms, first, log, dict(options or {}), tee)
-
-    if (obstacle := diagnosis.obstacle(problem)) is not None:
-        return _result(unsolved(problem, obstacle), level, settings, (math.nan,))
-    points = starting_points(problem, starts, is_given=start is not None)
-    proposals = [propose(replace(problem, start=x), method) for x in points]
-    reached = [terms.weights @ p.capacity if p.status == "optimal" else math.nan for p in proposals]
-    best = proposals[int(np.argmax(np.nan_to_num(reached, nan=-np.inf)))]
-    answer = confirm(problem, method, best, refine)
-    if confidence is not None:
-        answer = _with_confidence(answer, method, level, confidence, refine)
-    result = _result(answer, level, settings, tuple(map(float, reached)))
+    job = Job(
+        case,
+        level,
+        tolerance_for(level, tolerance),
+        confidence,
+        method,
+        {"samples": samples, "seed": seed, "directions": directions},
+        refine,
+        None if start is None else case.capacity_vector(start),
+        starts,
+        dict(options or {}),
+        tee,
+        log,
+    )
+    result = _result(job.run(), job, settings)
+    if result.status == "interrupted":
+        stop = KeyboardInterrupt()
+        stop.result = result  # type: ignore[attr-defined]
+        raise stop
     for text in result.warnings:
         warnings.warn(text, InputWarning, stacklevel=2)
     return result
@@ -123,86 +121,100 @@ def _checked_confidence(confidence: float) -> float:
     return float(confidence)
 
 
-def _aim(level: float, tolerance: float, confidence: float) -> float:
-    """A level high enough for the first test of the bound to pass, as a rule."""
-    quantile = float(special.stdtrit(15, (1 + confidence) / 2))
-    return min(level + 0.3 * tolerance * (quantile + 1), (1 + level) / 2)
-
-
-def _with_confidence(
-    answer: Answer, solver: Callable[[Problem], Any], level: float, confidence: float, refine: bool
-) -> Answer:
-    """Test the bound on fresh samples, aiming higher after each failure.
-
-    Test k may err with `(1 - confidence) / 2^k`, so all of them together keep the promise.
-    """
-    for tried in range(1, _CONFIDENCE_TRIES + 1):
-        problem, x = answer.problem, answer.proposal.capacity
-        if answer.proposal.status != "optimal":
-            return answer
-        # The size is fixed beforehand: stopping when the error looks small would flatter it.
-        drawn = answer.check.samples / problem.function.box_probability
-        size = min(2 ** round(math.log2(drawn)), limits.SAMPLES)
-        seed, stream = problem.function.seed, ROUNDS + tried
-        fresh = simulate(problem.case, x, samples=size, seed=seed, stream=stream)
-        shortfall = level - fresh.lower_bound(1 - (1 - confidence) / 2**tried)
-        if shortfall <= 0:
-            return replace(answer, check=fresh)
-        aim = min(problem.level + shortfall + 2 * fresh.standard_error, (1 + problem.level) / 2)
-        problem = replace(problem, level=aim, start=x)
-        proposal = diagnosis.obstacle(problem) or propose(problem, solver)
-        answer = confirm(problem, solver, proposal, refine)
-    message = "the confidence bound stays below the level. Use a finer tolerance"
-    return replace(answer, proposal=replace(answer.proposal, status="inaccurate", message=message))
-
-
-def _result(
-    answer: Answer, level: float, settings: dict[str, Any], starts: tuple[float, ...]
-) -> Result:
-    problem, proposal, x = answer.problem, answer.proposal, answer.proposal.capacity
-    case, function, confidence = problem.case, problem.function, settings["confidence"]
-    optimal, objective = proposal.status == "optimal", float(problem.terms.weights @ x)
-    estimate = function.smoothed(x)
-    possible = not len(function.certain) or function.value(x) > 0
-    price = proposal.shadow_price
-    if optimal and (price is None or estimate.value > problem.level + problem.tolerance):
-        price = diagnosis.shadow_price(problem, x)
-    boxed = any(part.box is not None for part in case.demand.parts)
-    message = proposal.message
-    if optimal:
-        message = "the solver converged, and simulation confirms the level"
-    elif confidence is not None:
-        message += f" (the confidence needs the level {problem.level:.6g})"
+def _result(answer: Answer, job: Job, settings: dict[str, Any]) -> Result:
+    problem, attempt, check = answer.problem, answer.attempt, answer.check
+    function, x, confidence = problem.function, answer.point[: len(problem.start)], job.confidence
+    case, objective = function.inputs.case_at(answer.point), float(problem.terms.weights @ x)
+    status, message = _verdict(answer, job, objective)
+    optimal, rays, box = status == "optimal", 0, (None, None)
+    # Only a solve that came to its end has drawn rays. For the others the simulation stands in.
+    probability, error = check.probability, check.standard_error
+    if attempt is not None:
+        precise = attempt.chance.precise(attempt.outcome.x)
+        estimate, rays = precise.smoothed(attempt.chance.at(attempt.outcome.x)[0]), precise.samples
+        possible = not len(function.certain) or function.physics.is_possible(answer.point)
+        probability, error = (
+            min(max(estimate.exact, 0.0), 1.0) * possible,
+            estimate.standard_error * possible,
+        )
+        if any(part.box is not None for part in case.demand.parts):
+            box = (precise.box_probability, precise.box_standard_error)  # type: ignore[assignment]
     return Result(
-        status=proposal.status,
+        status=status,
         message=message,
         case=case,
-        level=level,
+        level=job.level,
         solver=settings["solver"],
         capacity=dict(zip(case.exits, x.tolist(), strict=True)),
         objective=objective,
-        probability=min(max(estimate.exact, 0.0), 1.0) * possible,
-        standard_error=estimate.standard_error * possible,
-        validation=answer.check,
-        shadow_price=price if optimal else None,
-        is_global=optimal and (is_convex(case) or _exhausts(problem.terms, objective)),
+        probability=probability,
+        standard_error=error,
+        validation=check,
+        shadow_price=attempt.shadow_price if attempt and optimal else None,
+        is_global=optimal and (is_convex(job.case) or _exhausts(problem.terms, objective)),
         backtest=None if case.history is None else backtest(case, x),
-        box_probability=function.box_probability if boxed else None,
-        box_standard_error=function.box_standard_error if boxed else None,
+        box_probability=box[0],
+        box_standard_error=box[1],
         confidence=confidence,
-        lower_bound=None if confidence is None else answer.check.lower_bound(confidence),
-        starts=starts,
-        trace=tuple(problem.log.steps),
-        evaluations=problem.log.evaluations + function.evaluations,
-        seconds=time.perf_counter() - problem.log.began,
-        samples=function.samples,
+        lower_bound=None if confidence is None else check.lower_bound(confidence),
+        starts=answer.starts,
+        trace=tuple(job.log.steps),
+        evaluations=job.log.evaluations,
+        seconds=time.perf_counter() - job.log.began,
+        samples=rays,
         seed=function.seed,
         tolerance=problem.tolerance,
         settings=settings,
+        chosen_settings=_chosen(job.case, case),
+        gap=attempt.loop.gap if attempt and np.isfinite(attempt.loop.gap) else None,
+        meets_level=problem.terms.violation(x) <= 1e-6
+        and status not in ("infeasible", "unbounded")
+        and (optimal or check.probability - check.standard_error >= job.level - problem.tolerance),
     )
+
+
+def _verdict(answer: Answer, job: Job, objective: float) -> tuple[str, str]:
+    """The status and message. An optimum at which the level does not bind needs a reason."""
+    problem, attempt = answer.problem, answer.attempt
+    if answer.status != "optimal" or attempt is None:
+        aim = (
+            ""
+            if job.confidence is None
+            else f" (the confidence needs the level {problem.level:.6g})"
+        )
+        return answer.status, answer.message + aim
+    message = "the solver converged, and simulation confirms the level"
+    if attempt.shadow_price:
+        return "optimal", message
+    if _exhausts(problem.terms, objective):
+        return (
+            "optimal",
+            f"{message}. It does not bind: the ceilings and side constraints allow no more",
+        )
+    if attempt.chance.meets_certain_limit(attempt.outcome.x):
+        return (
+            "optimal",
+            f"{message}. It does not bind: a limit that does not depend on chance does",
+        )
+    return "inaccurate", (
+        f"the solver stopped at the probability {answer.check.probability:.6g}, above the level, "
+        "and nothing else limits it there. Try another start or solver"
+    )
+
+
+def _chosen(given: Case, operated: Case) -> dict[str, Setting]:
+    """The settings that the solve added to the case."""
+    before, after = given.network, operated.network
+    changed: list[Any] = [
+        *zip(before.nodes, after.nodes, strict=True),
+        *zip(before.arcs, after.arcs, strict=True),
+    ]
+    return {
+        new.id: new.setting for old, new in changed if new.setting and new.setting != old.setting
+    }
 
 
 def _exhausts(terms: Terms, objective: float) -> bool:
     """Whether the ceilings and side constraints alone allow no more."""
     best = terms.best()
-    return best is not None and objective >= float(terms.weights @ best) - 1e-6 * abs(objective)
+    return best is not None and objective >= float(terms.weights @ best) - 1e-5 * abs(objective)

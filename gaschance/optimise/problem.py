@@ -12,7 +12,8 @@ import numpy as np
 from gaschance.describe import Case
 from gaschance.describe.values import Floats
 from gaschance.estimate.probability import ProbabilityFunction
-from gaschance.optimise.plugin.chance_model import ChanceModel
+from gaschance.optimise.block.chance_model import ChanceModel
+from gaschance.optimise.guide.surplus import Surplus
 from gaschance.optimise.terms import Terms
 
 
@@ -53,9 +54,9 @@ class Problem:
     """maximise `terms.weights @ x` subject to `terms` and `constraints(x) >= 0`, from `start`.
 
     `x` is in the order of `case.exits` and in its flow unit; divide by `terms.scale` to get numbers
-    near 1. `constraints` state `P(x) >= level` in a smooth, nearly linear form, on a small sample
-    that is calibrated against `function` between calls of the solver. A solver may use `function`
-    directly instead. It calls `record` at each iterate, and reads its settings from `options`.
+    near 1. `constraints` state `P(x) >= level` in a smooth, nearly linear form, on a `guide` that
+    is renewed or calibrated against `function` between calls of the solver. A solver may use
+    `function` directly instead. It calls `record` at each iterate, and reads its `options`.
     """
 
     function: ProbabilityFunction
@@ -66,6 +67,7 @@ class Problem:
     log: Log = field(default_factory=Log)
     options: Mapping[str, Any] = field(default_factory=dict)
     tee: bool = False
+    guide: Surplus | None = None
 
     @property
     def case(self) -> Case:
@@ -74,8 +76,8 @@ class Problem:
     @cached_property
     def model(self) -> ChanceModel:
         """The grey box behind `constraints`."""
-        model = ChanceModel(self.function, np.arange(len(self.start)))
-        model.surplus = model.guide
+        model = ChanceModel(self.function, np.arange(len(self.start)), self.level)
+        model.guide = self.guide
         return model
 
     @property
@@ -91,6 +93,7 @@ class Problem:
 
     def constraints(self, x: Floats) -> Floats:
         """The probit of the probability less that of the level, then any certain constraints."""
+        self.log.evaluations += 1
         return np.delete(self._at(x).evaluate_outputs(), 1)
 
     def jacobian(self, x: Floats) -> Floats:

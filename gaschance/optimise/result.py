@@ -1,11 +1,12 @@
 """The answer of `maximize_capacity`. Every solver gives the same fields."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from gaschance import display
 from gaschance.describe import Case
+from gaschance.describe.setting import Setting
 from gaschance.display import amount, with_error
 from gaschance.estimate.backtest import Backtest
 from gaschance.estimate.simulation import Simulation
@@ -24,7 +25,7 @@ class Result:
     status
         "optimal": the solver converged, and simulation confirms the level to `tolerance`.
         Otherwise "infeasible", "unbounded", "inaccurate" (a check failed), "iteration_limit",
-        "time_limit", "stalled" or "failed".
+        "time_limit", "interrupted", "stalled" or "failed".
     capacity, objective
         The extra capacity by exit id, in the case's flow unit, and its weighted sum.
     probability, standard_error
@@ -35,6 +36,13 @@ class Result:
         With `confidence`, the one-sided bound on the true probability from `validation`.
     shadow_price
         The change of the objective per unit of the level.
+    gap
+        An estimate of the share of the objective that a better point nearby would add, from a
+        sample that took no part in the choice.
+    chosen_settings
+        The settings that the solve chose, by id. `case` has them built in.
+    meets_level
+        Whether the allocation is safe to sell: always if optimal, and as a rule after a stop.
     is_global
         Whether the optimum is proven global. False means unproven.
     backtest, box_probability
@@ -73,6 +81,14 @@ class Result:
     """The arguments that repeat this solve."""
     unseen: Unseen | None = None
     unseen_skipped: str | None = None
+    chosen_settings: dict[str, Setting] = field(default_factory=dict)
+    gap: float | None = None
+    meets_level: bool = True
+
+    @property
+    def control(self) -> str:
+        """How the entries and stations of `case` are operated: "ideal" or "fixed" control."""
+        return "fixed" if self.case.network.is_fixed else "ideal"
 
     @property
     def total_capacity(self) -> float:
@@ -114,7 +130,8 @@ class Result:
         """Plain values for JSON, without the case and the trace."""
         names = (
             "status message level objective total_capacity capacity probability standard_error "
-            "shadow_price is_global solver iterations evaluations seconds samples seed tolerance"
+            "shadow_price is_global solver iterations evaluations seconds samples seed tolerance "
+            "gap meets_level control"
         )
         fields = {name: getattr(self, name) for name in names.split()}
         check = self.validation
@@ -122,7 +139,9 @@ class Result:
             "probability": check.probability,
             "standard_error": check.standard_error,
             "samples": check.samples,
+            "worst_case": check.worst_case,
         }
+        fields["settings"] = self.chosen_settings
         if self.confidence is not None:
             fields["validation"] |= {"confidence": self.confidence, "lower_bound": self.lower_bound}
         if self.backtest is not None:
@@ -179,7 +198,16 @@ class Result:
             if self.objective != self.total_capacity and (self.case.weights != 1).any():
                 rows.append(("weighted sum", amount(self.objective)))
         estimate = f"{with_error(self.probability, self.standard_error)} ({self.samples:,} rays)"
-        rows += [("probability", estimate), ("simulated", str(self.validation))]
+        rows += [("probability", estimate)] * bool(self.samples) + [
+            ("simulated", str(self.validation))
+        ]
+        if self.validation.worst_case != "proven":
+            rows.append(("worst nomination", "searched for in each scenario, not proven"))
+        if self.control == "fixed" or self.chosen_settings:
+            chosen = f", with {len(self.chosen_settings)} settings chosen" * bool(
+                self.chosen_settings
+            )
+            rows.append(("control", self.control + chosen))
         if self.lower_bound is not None:
             rows.append(
                 ("at least", f"{self.lower_bound:.5f}, with confidence {self.confidence:g}")
@@ -211,6 +239,10 @@ class Result:
 
     def _optimum(self) -> str:
         kind = "global" if self.is_global else "local (not proven global)"
+        if self.gap is not None:
+            kind += f", gap about {self.gap:.2%}" if self.gap >= 1e-4 else ", gap below 0.01%"
+        if not self.shadow_price:
+            kind += f"; the level{self.message.partition('. It')[2]}".removesuffix("; the level")
         if len(self.starts) == 1:
             return kind
         reached = sum(not math.isnan(value) for value in self.starts)

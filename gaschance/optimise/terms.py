@@ -30,12 +30,18 @@ class Terms:
         excess = np.concatenate([[0.0], -x, x - self.ceilings, self.matrix @ x - self.limits])
         return float(excess.max() / self.scale)
 
-    def tidied(self, x: Floats) -> Floats:
-        """`x` on the bounds that an interior point method only comes close to."""
+    def tidied(self, x: Floats, fills: bool = True) -> Floats:
+        """`x` on the bounds that an interior point method only comes close to.
+
+        Unless it `fills` the ceilings, no capacity rises.
+        """
         x = np.clip(x, 0.0, self.ceilings)
-        order = np.argsort(x, kind="stable")
-        crumbs = order[(np.cumsum(x[order]) < 2e-5 * x.sum()) & (x[order] < 1e-4 * self.scale)]
-        snapped = np.where(x > self.ceilings * (1 - 1e-6), self.ceilings, x)
+        worth = np.abs(self.weights) * x
+        order = np.argsort(worth, kind="stable")
+        crumbs = order[
+            (np.cumsum(worth[order]) <= 2e-5 * worth.sum()) & (x[order] < 1e-4 * self.scale)
+        ]
+        snapped = np.where(x > self.ceilings * (1 - 1e-6), self.ceilings, x) if fills else x.copy()
         snapped[crumbs] = 0.0
         if self.violation(snapped) > max(self.violation(x), 1e-12):
             return np.where(self.matrix.any(axis=0), x, snapped)

@@ -7,7 +7,7 @@ import numpy as np
 from gaschance.describe import Case, values
 from gaschance.describe.case import Capacity
 from gaschance.errors import InputError
-from gaschance.flow.tree.feasibility import is_feasible
+from gaschance.flow.choice import is_feasible
 from gaschance.show.canvas import BLUE, GREY, SKY, VERMILLION, axes_for, finish, plain
 
 _REACH = 4.0  # standard deviations

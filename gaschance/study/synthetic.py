@@ -20,7 +20,7 @@ from gaschance.describe import (
 )
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError, suggestion
-from gaschance.estimate.simulation import draw_loads
+from gaschance.estimate.scenarios import draw_loads
 from gaschance.flow.tree.arrays import Tree
 from gaschance.flow.tree.feasibility import NONE, worst_failures
 

@@ -14,9 +14,9 @@ from tests.networks import EXPECTED, acceptance_case, random_tree
 
 def on_the_same_rays(case, x, samples):
     function = gc.ProbabilityFunction(case, samples, directions="sobol")
-    tree = function.inputs.tree
-    incidence = tree.flows(function.inputs.load_positions, np.eye(len(case.demand.nodes)))
-    flows = np.vstack([bundle.directions for bundle in function.rays.bundles])
+    tree = function.physics.columns.tree
+    incidence = tree.flows(function.physics.columns.load_positions, np.eye(len(case.demand.nodes)))
+    flows = np.vstack([bundle.directions for bundle in function.rays.trace.bundles])
     steps = np.linalg.lstsq(incidence, flows.T, rcond=None)[0].T
     law = gaussian_law(case)
     rays = np.linalg.solve(law.L, steps.T).T

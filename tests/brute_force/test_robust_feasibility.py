@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 import gaschance as gc
 from gaschance.flow.tree.arrays import Tree
+from gaschance.flow.tree.feasibility import NONE, worst_failures
 from gaschance.flow.tree.screen import screen
 from tests.networks import random_tree
 
@@ -100,8 +101,7 @@ def test_posterior_factors_lie_on_the_boundary():
 def test_the_vectorised_screen_agrees_with_the_sweep(seed):
     case = random_tree(seed, 3 + seed % 7)
     tree, loads = Tree(case.network), 1.5 * gc.draw_loads(case.demand, 300)
-    x, box = np.full(len(case.exits), 8.0), np.quantile(loads, [0.05, 0.95], axis=0)
-    positions = tree.positions(case.demand.nodes)
-    inside, failing = screen(tree.selling(x), positions, loads.T.copy(), *box)
-    assert np.array_equal(failing, ~gc.is_feasible(case, loads, x))
-    assert np.array_equal(inside, ((box[0] <= loads) & (loads <= box[1])).all(axis=1))
+    x = np.full(len(case.exits), 8.0)
+    table, positions = tree.selling(x), tree.positions(case.demand.nodes)
+    failing = worst_failures(table, positions, loads).max(axis=1) != NONE
+    assert np.array_equal(screen(table, positions, loads), failing)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import gaschance as gc
-from gaschance.optimise.plugin.chance_model import ChanceModel
+from gaschance.optimise.block.chance_model import ChanceModel
+from gaschance.optimise.guide.model import Grade, Guide
 from gaschance.study.synthetic import LAWS
 from tests.networks import random_tree
 
@@ -54,18 +55,9 @@ def test_reversing_flows_limits_and_several_intervals(seed):
     check_function(function, function.inputs.nominal + 0.05 * function.inputs.scale)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_blurred_scenarios(seed):
-    case = random_tree(seed, 6)
-    rays = planning(replace(case, demand=case.demand.scaled(2.0)))
-    function = rays.variant(samples=2048, radial=0, smoothing=1.0)
-    point = rays.inputs.nominal + 0.05 * rays.inputs.scale
-    assert function(point) == pytest.approx(rays(point), abs=0.04)
-    check_function(function, point)
-
-
+@pytest.mark.parametrize("guided", [True, False])
 @pytest.mark.parametrize("oversold", [1.0, 1.6, 6.0])
-def test_the_grey_box_also_where_the_probability_is_zero(oversold):
+def test_the_grey_box_also_where_the_probability_is_zero(oversold, guided):
     medium = gc.synthetic_case(6, seed=1)
     law = medium.demand
     leaf = medium.network.descent[-1][1]
@@ -75,8 +67,9 @@ def test_the_grey_box_also_where_the_probability_is_zero(oversold):
     )
     function = planning(case)
     model = ChanceModel(function, np.arange(len(function.names)))
-    model.surplus = model.guide
-    model.guide.calibrate(function.around)
+    if guided:
+        model.guide = Guide(function.physics, function.around, 0.9, Grade(512, 0.2, 0), 0)
+        model.guide.calibrate(function.around, *function.value_and_gradient(function.around))
     point = np.append(function.around / function.inputs.scale + 0.01, 0.9)
     point[:6] *= oversold
     weights = np.random.default_rng(0).uniform(0.5, 1, model.n_outputs())

@@ -119,7 +119,13 @@ def test_folder_workbook_and_data_frames(read, tmp_path):
 
 @pytest.mark.parametrize(
     ("unit", "bar"),
-    [("barg", 41.51325), ("bar(g)", 41.51325), ("bara", 40.5), ("psia", 2.792377), ("psig", 3.805627)],
+    [
+        ("barg", 41.51325),
+        ("bar(g)", 41.51325),
+        ("bara", 40.5),
+        ("psia", 2.792377),
+        ("psig", 3.805627),
+    ],
 )
 def test_gauge_and_absolute_pressure(read, unit, bar):
     assert read(NODES.replace("bar", unit)).nodes[0].pressure_min == pytest.approx(bar)

@@ -8,7 +8,7 @@ import pytest
 
 import gaschance as gc
 from gaschance.cli import main
-from gaschance.optimise.plugin.block import ChanceConstraintData
+from gaschance.optimise.block.constraint import ChanceConstraintData
 from tests.released import surface
 
 HERE = Path(__file__).parent

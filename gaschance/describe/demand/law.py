@@ -20,7 +20,8 @@ class Part:
     They are `center + s · factor @ z`, exponentiated if `logarithmic`, and conditioned on `box`
     if there is one. `s` is 1, or `sqrt(dof / χ²(dof))` for finite `dof`. `weight` is the part's
     probability within its law. With `own`, each load has a further coordinate to itself, so that
-    the whole factor is `[factor, diag(own)]`.
+    the whole factor is `[factor, diag(own)]`. With `days`, the loads are one of its rows, plus
+    `blur` times the usual deviation; `center` and `factor` then only describe their spread.
     """
 
     center: Floats
@@ -30,6 +31,37 @@ class Part:
     logarithmic: bool = False
     box: tuple[Floats, Floats] | None = None
     own: Floats | None = None
+    days: Floats | None = None
+    blur: float = 1.0
+
+    @property
+    def rank(self) -> int:
+        """The length of `z`."""
+        return self.factor.shape[1] + (0 if self.own is None else len(self.own))
+
+    @property
+    def deviations(self) -> Floats:
+        """Roughly the standard deviation of each load."""
+        variances = np.square(self.factor).sum(axis=1) + (0 if self.own is None else self.own**2)
+        return np.sqrt(variances) * (np.exp(self.center) if self.logarithmic else 1)
+
+    def spread(self, z: Floats) -> Floats:
+        """The whole factor times each row of `z`."""
+        steps = z[:, : self.factor.shape[1]] @ self.factor.T
+        if self.own is not None:
+            steps += z[:, self.factor.shape[1] :] * self.own
+        return steps
+
+    def at(self, z: Floats) -> Floats:
+        """The loads for each row of `z`, with neither `s` nor `days`."""
+        loads = self.center + self.spread(z)
+        return np.exp(loads) if self.logarithmic else loads
+
+    def in_coordinates(self, slopes: Floats, loads: Floats) -> Floats:
+        """Rows of derivatives in the loads, taken at `loads`, as derivatives in `z`."""
+        slopes = slopes * loads if self.logarithmic else slopes
+        common = slopes @ self.factor
+        return common if self.own is None else np.hstack([common, slopes * self.own])
 
     def stretch(self, uniform: Floats) -> Floats:
         """The scale `s` for each uniform number."""
@@ -78,6 +110,25 @@ class Demand(ABC):
             center = part.linearised()[0]
             loads += part.weight * (center if part.box is None else np.clip(center, *part.box))
         return loads
+
+    @cached_property
+    def deviations(self) -> Floats:
+        """Roughly the standard deviation of each load."""
+        typical = self.typical
+        squares = (
+            p.weight * (p.deviations**2 + (p.linearised()[0] - typical) ** 2) for p in self.parts
+        )
+        return np.sqrt(sum(squares))
+
+    @cached_property
+    def total_deviation(self) -> float:
+        """Likewise of all that the exits take, or of the largest load if that is more."""
+        taking, variance = (self.typical >= 0)[None].astype(float), 0.0
+        for part in self.parts:
+            center = part.linearised()[0]
+            within = np.square(part.in_coordinates(taking, center)).sum()
+            variance += part.weight * (within + (taking[0] @ (center - self.typical)) ** 2)
+        return float(max(math.sqrt(variance), self.deviations.max()))
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and all(

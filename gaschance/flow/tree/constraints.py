@@ -7,7 +7,6 @@ import numpy as np
 from gaschance.describe.values import Booleans, Floats, Integers
 from gaschance.flow.tree.arrays import OPEN, Tree
 from gaschance.flow.tree.feasibility import NONE
-from gaschance.machine import compiled
 
 
 @dataclass(frozen=True)
@@ -60,59 +59,3 @@ def flow_limits(tree: Tree) -> Integers:
     most = np.flatnonzero(tree.table["flow_max"] < OPEN)
     rows = [(v, NONE, v) for v in least] + [(NONE, v, v) for v in most]
     return np.array(rows, dtype=np.int64).reshape(-1, 3)
-
-
-def tightest(tree: Tree, table: np.ndarray, flow: Floats, zone: Integers) -> Constraints:
-    """Each lower pressure bound against its tightest upper bound in another `zone`, and the limits.
-
-    If `flow` violates any pair of different zones, it violates one of these.
-    """
-    pairs = _partners(table, flow, zone)
-    rows = np.concatenate([pairs[pairs[:, 0] != NONE], flow_limits(tree)])
-    return Constraints(tree, *rows.T)
-
-
-@compiled
-def _partners(table: np.ndarray, flow: Floats, zone: Integers) -> Integers:
-    size = len(table)
-    pairs = np.full((size, 3), NONE)
-    cap = np.empty(size)
-    # Up: each subtree's tightest upper bound. Down: the tightest from outside the subtree.
-    best = np.empty(size)
-    owner = np.arange(size)
-    offered = np.full(size, np.inf)
-    for v in range(size):
-        best[v] = table[v].high
-    for v in range(size - 1, 0, -1):
-        p = table[v].parent
-        if table[v].passes_high:
-            offered[v] = best[v] + table[v].resistance * flow[v] * abs(flow[v])
-        if offered[v] < best[p]:
-            best[p], owner[p] = offered[v], owner[v]
-    outside = np.full(size, np.inf)
-    source = np.full((size, 2), NONE)
-    for p in range(size):
-        cap[p] = np.inf
-        if source[p, 0] != NONE and zone[source[p, 0]] != zone[p]:
-            cap[p], pairs[p, 0], pairs[p, 2] = outside[p], source[p, 0], source[p, 1]
-        first, second, via = (outside[p], source[p, 0], source[p, 1]), (np.inf, NONE, NONE), NONE
-        if table[p].high < first[0]:
-            first = (table[p].high, p, p)
-        v = p + 1
-        while v < table[p].end:
-            if offered[v] < cap[p] and zone[owner[v]] != zone[p]:
-                cap[p], pairs[p, 0], pairs[p, 2] = offered[v], owner[v], p
-            if offered[v] < first[0]:
-                first, second, via = (offered[v], owner[v], p), first, v
-            elif offered[v] < second[0]:
-                second = (offered[v], owner[v], p)
-            v = table[v].end
-        pairs[p, 1] = p
-        v = p + 1
-        while v < table[p].end:
-            if table[v].passes_low:
-                bound, source[v, 0], source[v, 1] = second if v == via else first
-                most = flow[v] + table[v].extra
-                outside[v] = bound - table[v].resistance * most * abs(most)
-            v = table[v].end
-    return pairs

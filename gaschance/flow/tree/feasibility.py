@@ -5,48 +5,14 @@ lower bound at the other, as in (13) of the paper. `(NONE, v)` is the largest fl
 and `(v, NONE)` the smallest. Nothing here is shared with the ray kernel, which it checks.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
-from numpy.typing import ArrayLike
 
-from gaschance.describe import Case
-from gaschance.describe.case import Capacity
-from gaschance.describe.values import Booleans, Floats, Integers
-from gaschance.errors import InputError
-from gaschance.flow.tree.arrays import Tree
+from gaschance.describe.values import Floats, Integers
 from gaschance.machine import compiled, inner
 
 NONE = -1
 ROUNDING = 1e-12
 """A relative violation this small is rounding: a load exactly at its limit is feasible."""
-
-
-def is_feasible(
-    case: Case, loads: ArrayLike, capacity: Capacity = None, *, nodes: Sequence[str] | None = None
-) -> Booleans:
-    """Whether `loads` stay feasible under every extra nomination between 0 and `capacity`.
-
-    `loads` has the shape (n,) or (scenarios, n), in the order of `nodes`, by default
-    `case.demand.nodes`. The answer has the shape () or (scenarios,).
-    """
-    tree = Tree(case.network)
-    names = case.demand.nodes if nodes is None else nodes
-    rows = load_rows(loads, len(names))
-    table = tree.selling(case.capacity_vector(capacity))
-    failed = worst_failures(table, tree.positions(names), np.atleast_2d(rows))
-    return (failed.max(axis=1) == NONE).reshape(rows.shape[:-1])[()]
-
-
-def load_rows(loads: ArrayLike, count: int, dimensions: tuple[int, ...] = (1, 2)) -> Floats:
-    """`loads` as a checked vector, or rows of vectors, of `count` numbers."""
-    rows = np.array(loads, dtype=float, order="C")
-    if rows.ndim not in dimensions or rows.shape[-1] != count or not np.isfinite(rows).all():
-        raise InputError(
-            f"loads must be finite, with {count} in each row, one for each demand node; "
-            f"got the shape {rows.shape}."
-        )
-    return rows
 
 
 @compiled
@@ -65,59 +31,6 @@ def worst_failures(table: np.ndarray, positions: Integers, loads: Floats) -> Int
             flow[table[v].parent] += flow[v]
         failed[row, 0], failed[row, 1] = _sweep(table, flow, bounds, owners)
     return failed
-
-
-@compiled
-def headroom(table: np.ndarray, flow: Floats, exits: Integers, most: Floats, keep: bool) -> Floats:
-    """The capacity, up to `most`, that each of `exits` can add while `flow` stays feasible.
-
-    With `keep`, each exit sells its share before the next is tried. `table` is overwritten.
-    """
-    room = np.zeros(len(exits))
-    bounds = np.empty((len(table), 2))
-    owners = np.empty((len(table), 2), dtype=np.int64)
-    for index in range(len(exits)):
-        good, bad, sold = 0.0, 2 * most[index], 0.0
-        for step in range(25):
-            trial = (good + bad) / 2
-            if step == 24 or good == most[index]:
-                trial = good if keep else 0.0
-            v = exits[index]
-            while v >= 0:
-                table[v].extra += trial - sold
-                v = table[v].parent
-            sold = trial
-            if step == 24 or good == most[index]:
-                break
-            if max(_sweep(table, flow, bounds, owners)) == NONE:
-                good = trial
-            else:
-                bad = trial
-        room[index] = good
-    return room
-
-
-@compiled
-def largest_factors(table: np.ndarray, flows: Floats) -> Floats:
-    """For each row of `flows`, the largest multiple of the capacity in `table` that is feasible.
-
-    It is 0 where not even 0 is, and infinite where nothing limits it.
-    """
-    factors, trial = np.zeros(len(flows)), table.copy()
-    bounds = np.empty((len(table), 2))
-    owners = np.empty((len(table), 2), dtype=np.int64)
-    for row in range(len(flows)):
-        good, bad, factor = 0.0, np.inf, 1.0
-        for _ in range(50):
-            for v in range(len(table)):
-                trial[v].extra = factor * table[v].extra
-            if max(_sweep(trial, flows[row], bounds, owners)) == NONE:
-                good = factor
-            else:
-                bad = factor
-            factor = 2 * good if bad == np.inf else (good + bad) / 2
-        factors[row] = np.inf if bad == np.inf else good
-    return factors
 
 
 @inner

@@ -13,26 +13,22 @@ _LANES = 128  # scenarios whose tables stay in the cache
 
 
 @compiled
-def screen(
-    table: np.ndarray, positions: Integers, loads: Floats, lower: Floats, upper: Floats
-) -> tuple[Booleans, Booleans]:
-    """Which columns of `loads` lie between `lower` and `upper`, and which violate a constraint."""
-    total = loads.shape[1]
-    room, slack = np.zeros(total), np.zeros(total)  # negative outside the box, or the bounds
+def screen(table: np.ndarray, positions: Integers, loads: Floats) -> Booleans:
+    """Which rows of `loads` violate a constraint."""
+    total = len(loads)
+    slack = np.zeros(total)  # negative outside the bounds
     flows, lows, highs = np.empty((3, len(table), _LANES))
     for first in range(0, total, _LANES):
         count = min(_LANES, total - first)
-        inside, margin = room[first : first + count], slack[first : first + count]
+        margin = slack[first : first + count]
         for v in range(len(table)):
             own_low, own_high = table[v].low, table[v].high
             for i in range(count):
                 flows[v, i], lows[v, i], highs[v, i] = 0.0, own_low, own_high
-        for row in range(len(positions)):
-            load, flow = loads[row, first : first + count], flows[positions[row]]
-            least, most = lower[row], upper[row]
-            for i in range(count):
-                flow[i] = load[i]
-                inside[i] = min(inside[i], min(load[i] - least, most - load[i]))
+        for i in range(count):
+            load = loads[first + i]
+            for column in range(len(positions)):
+                flows[np.uint64(positions[column]), i] = load[column]
         for v in range(len(table) - 1, -1, -1):
             arc, flow = table[v], flows[v]
             extra, resistance, least, most = arc.extra, arc.resistance, arc.flow_min, arc.flow_max
@@ -52,4 +48,4 @@ def screen(
                 margin[i] = min(margin[i], min(high_above[i] - low[i], high[i] - low_above[i]))
             for i in range(count):
                 low_above[i], high_above[i] = max(low_above[i], low[i]), min(high_above[i], high[i])
-    return room >= 0, slack < 0
+    return slack < 0

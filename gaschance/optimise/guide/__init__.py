@@ -1,1 +1,1 @@
-"""The smooth local model of the probability that solvers step on."""
+"""The chance constraint in a form that solvers converge on, and a quick local model of it."""

@@ -3,112 +3,151 @@
     surplus = probit(P) - probit(level) - gate(probit(P) - probit(level)) · shortage
 
 The probit is nearly linear in the capacity, where the probability P is S-shaped. Where P is 0 even
-the probit is flat, so `shortage`, the violation at the typical load, takes over and shows the way
+the probit is flat, so `shortage`, the violation on an ordinary day, takes over and shows the way
 back. The gate is exactly 0 at and near the level, so the feasible set is that of `P >= level`.
 """
 
 import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from gaschance.describe.values import Floats
 from gaschance.estimate.probability import ProbabilityFunction
-from gaschance.flow.tree.constraints import tightest
-from gaschance.flow.tree.margins import Margins
+from gaschance.flow.constraints.margins import Probe
 from gaschance.machine import serial_algebra
 from gaschance.optimise.guide.jet import Jet
 
-_FLOOR = 1e-4  # keeps the probit finite; it moves the level alike, so it costs no accuracy
-_FLAT = float(special.ndtri(_FLOOR))
+_FLOOR = 1e-4
 
 
-def probit(probability: Jet) -> Jet:
-    """Φ⁻¹ of a probability squeezed away from 0 and 1, continued in a straight line beyond them."""
-    inside = min(max(probability.value, 0.0), 1.0)
-    value = float(special.ndtri(_FLOOR + (1 - 2 * _FLOOR) * inside))
-    slope = (1 - 2 * _FLOOR) * math.sqrt(2 * math.pi) * math.exp(value**2 / 2)
-    if abs(inside - probability.value) > 1e-9:
-        return probability.through(value + slope * (probability.value - inside), slope, 0.0)
-    return probability.through(value, slope, value * slope**2)
+@dataclass(frozen=True)
+class Probit:
+    """Φ⁻¹ of a probability squeezed away from 0 and, by `ceiling`, from 1; a straight line beyond.
 
-
-def _inverse_probit(score: Jet) -> Jet:
-    slope = math.exp(-(score.value**2) / 2) / math.sqrt(2 * math.pi) / (1 - 2 * _FLOOR)
-    value = (float(special.ndtr(score.value)) - _FLOOR) / (1 - 2 * _FLOOR)
-    return score.through(value, slope, -score.value * slope)
-
-
-class Surplus:
-    """The surplus and the smoothed probability of `function`, in a point and then a level.
-
-    It remembers the last point, since solvers ask for value and derivatives one after another.
+    The squeeze keeps it finite. It moves the level alike, so it costs no accuracy.
     """
 
-    def __init__(self, function: ProbabilityFunction) -> None:
-        self.function = function
-        self.shift, self.stretch = 0.0, 1.0
-        self._last: tuple[bytes, Jet] | None = None
-        self._newton = False
+    ceiling: float = _FLOOR
+
+    @classmethod
+    def near(cls, level: float) -> "Probit":
+        return cls(float(np.clip((1 - level) / 100, 1e-9, _FLOOR)))
+
+    def __call__(self, probability: Jet) -> Jet:
+        inside, span = min(max(probability.value, 0.0), 1.0), 1 - _FLOOR - self.ceiling
+        value = float(special.ndtri(_FLOOR + span * inside))
+        slope = span * math.sqrt(2 * math.pi) * math.exp(value**2 / 2)
+        if abs(inside - probability.value) > 1e-9:
+            return probability.through(value + slope * (probability.value - inside), slope, 0.0)
+        return probability.through(value, slope, value * slope**2)
+
+    def of(self, probability: float) -> tuple[float, float]:
+        """The value and the slope."""
+        jet = self(Jet(probability, np.ones(1), None))
+        return jet.value, float(jet.gradient[0])
+
+    def inverse(self, score: Jet) -> Jet:
+        span = 1 - _FLOOR - self.ceiling
+        slope = math.exp(-(score.value**2) / 2) / math.sqrt(2 * math.pi) / span
+        return score.through(
+            (float(special.ndtr(score.value)) - _FLOOR) / span, slope, -score.value * slope
+        )
+
+
+class Surplus(ABC):
+    """The surplus and the probability, as functions of a point and then a level.
+
+    The probit is shifted and stretched, where it is to agree with a better estimate.
+    """
+
+    def __init__(self, level: float) -> None:
+        self.probit, self.shift, self.stretch = Probit.near(level), 0.0, 1.0
 
     def __call__(self, point: Floats, level: float, with_hessian: bool = False) -> tuple[Jet, Jet]:
         with serial_algebra():
-            score = self.score(point, with_hessian)
-            score = score.through(self.shift + self.stretch * score.value, self.stretch, 0.0)
-            return _surplus(self.function, point, score, level), _inverse_probit(score)
+            inner = [self.probability(point, with_hessian), None, None]
+            is_short = self.is_gated(inner[0].value, level)  # type: ignore[union-attr]
+            inner[1] = self.shortage(point, with_hessian) if is_short else None
+        probability, shortage = (None if jet is None else _extended(jet) for jet in inner[:2])
+        assert probability is not None
+        flat = None if probability.hessian is None else 0 * probability.hessian
+        return self.outputs(
+            probability, shortage, Jet(level, np.eye(1, len(point) + 1, len(point))[0], flat)
+        )
 
-    def score(self, point: Floats, with_hessian: bool) -> Jet:
-        """The probit of the smoothed probability."""
-        key, last = point.tobytes(), self._last
-        is_new = last is None or last[0] != key
-        if last is None or is_new or (with_hessian and last[1].hessian is None):
-            # After a Hessian, the next trial point is mostly accepted: one pass then serves both.
-            smoothed = self.function.smoothed(point, with_hessian=with_hessian or self._newton)
-            score = probit(extended(smoothed.value, smoothed.gradient, smoothed.hessian))
-            last = self._last = (key, score)
-        self._newton = with_hessian or (self._newton and not is_new)
-        return last[1] if with_hessian else Jet(last[1].value, last[1].gradient, None)
+    @abstractmethod
+    def probability(self, point: Floats, with_hessian: bool) -> Jet: ...
 
+    @abstractmethod
+    def shortage(self, point: Floats, with_hessian: bool) -> Jet: ...
 
-def _surplus(function: ProbabilityFunction, point: Floats, reached: Jet, level: float) -> Jet:
-    with_hessian = reached.hessian is not None
-    along_level = np.append(np.zeros(len(point)), 1.0)
-    flat = np.zeros((len(point) + 1,) * 2) if with_hessian else None
-    wanted = probit(Jet(level, along_level, flat))
-    result = reached - wanted
-    # 0 at the level and 1 where the probability is 0.
-    room = max(wanted.value - _FLAT, 1e-3)
-    t = min((-result.value / room - 0.1) / 0.9, 1.0)
-    if t <= 0:
-        return result
-    depth = (wanted - reached) * wanted.through(1 / room, -1 / room**2, 2 / room**3)
-    step = (
-        t**3 * (10 - 15 * t + 6 * t * t),
-        30 * (t * (1 - t)) ** 2,
-        60 * t * (1 - t) * (1 - 2 * t),
-    )
-    gate = depth.through(step[0], step[1] / 0.9, step[2] / 0.81)
-    return result - gate * _shortage(function, point, with_hessian)
+    def score(self, probability: float) -> float:
+        """The probit, shifted and stretched."""
+        return self.shift + self.stretch * self.probit.of(probability)[0]
 
+    def is_gated(self, probability: float, level: float) -> bool:
+        """Whether the shortage counts."""
+        wanted = self.probit.of(level)[0]
+        return _opening(wanted - self.score(probability), wanted) > 0
 
-def _shortage(function: ProbabilityFunction, point: Floats, with_hessian: bool) -> Jet:
-    """`log(1 + Σ exp(-margin))` over the tightest constraints at the typical load."""
-    inputs = function.inputs
-    constraints = tightest(
-        inputs.tree, inputs.table(point), inputs.typical_flow, inputs.layout.zone
-    )
-    margins = Margins(inputs, constraints, point)
-    value = float(special.logsumexp(np.append(-margins.values, 0.0)))
-    weights = np.exp(-margins.values - value)
-    gradient, hessian = -weights @ margins.jacobian, None
-    if with_hessian:
-        spread = margins.jacobian[weights > 1e-14] * np.sqrt(weights[weights > 1e-14, None])
-        hessian = spread.T @ spread - np.outer(gradient, gradient) - margins.hessian(weights)
-    return extended(value, gradient, hessian)
+    def outputs(self, probability: Jet, shortage: Jet | None, level: Jet) -> tuple[Jet, Jet]:
+        """The formula above, in whichever variables the three are given."""
+        score, wanted = self.probit(probability), self.probit(level)
+        score = score.through(self.shift + self.stretch * score.value, self.stretch, 0.0)
+        surplus, t = score - wanted, _opening(wanted.value - score.value, wanted.value)
+        if shortage is not None and t > 0:
+            room = _room(wanted.value)
+            depth = (wanted - score) * wanted.through(1 / room, -1 / room**2, 2 / room**3)
+            step = t**3 * (10 - 15 * t + 6 * t * t)
+            slope, bend = 30 * (t * (1 - t)) ** 2, 60 * t * (1 - t) * (1 - 2 * t)
+            surplus = surplus - depth.through(step, slope / 0.9, bend / 0.81) * shortage
+        return surplus, self.probit.inverse(score)
 
 
-def extended(value: float, gradient: Floats, hessian: Floats | None) -> Jet:
+class ExactSurplus(Surplus):
+    """That of the smoothed `function` itself, for solvers that cannot be handed a guide."""
+
+    def __init__(self, function: ProbabilityFunction, level: float) -> None:
+        super().__init__(level)
+        self.function = function
+
+    def probability(self, point: Floats, with_hessian: bool) -> Jet:
+        smoothed = self.function.smoothed(point, with_hessian=with_hessian)
+        return Jet(smoothed.value, smoothed.gradient, smoothed.hessian if with_hessian else None)
+
+    def shortage(self, point: Floats, with_hessian: bool) -> Jet:
+        physics, typical = self.function.physics, self.function.case.demand.typical[None]
+        table = physics.constraints(point, typical, depth=0)
+        everyone, sizes = np.arange(len(table)), table.units / 20
+        margins = Probe(table, everyone, 0 * everyone).at(point, typical)
+        value, weights = soft_violation(margins.values / sizes)
+        jacobian = margins.jacobian() / sizes[:, None]
+        gradient, hessian = -weights @ jacobian, None
+        if with_hessian:
+            hessian = (jacobian.T * weights) @ jacobian - np.outer(gradient, gradient)
+            hessian -= margins.hessian(weights / sizes)
+        return Jet(value, gradient, hessian)
+
+
+def soft_violation(margins: Floats) -> tuple[float, Floats]:
+    """`log(1 + Σ exp(-margin))`, and minus its gradient `w`. The Hessian is `diag(w) - wwᵀ`."""
+    value = float(special.logsumexp(np.append(-margins, 0.0)))
+    return value, np.exp(-margins - value)
+
+
+def _room(wanted: float) -> float:
+    return max(wanted - float(special.ndtri(_FLOOR)), 1e-3)
+
+
+def _opening(deficit: float, wanted: float) -> float:
+    """At most 0 near the level, and 1 where the probability is 0."""
+    return min((deficit / _room(wanted) - 0.1) / 0.9, 1.0)
+
+
+def _extended(jet: Jet) -> Jet:
     """A function of the point alone, as one of the point and the level."""
-    return Jet(
-        value, np.append(gradient, 0.0), None if hessian is None else np.pad(hessian, (0, 1))
-    )
+    hessian = None if jet.hessian is None else np.pad(jet.hessian, (0, 1))
+    return Jet(jet.value, np.append(jet.gradient, 0.0), hessian)

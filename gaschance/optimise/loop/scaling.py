@@ -1,25 +1,25 @@
 """Sizes for the variables, rows and objective, so that no solve depends on the flow unit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from gaschance.describe.values import Floats
 from gaschance.optimise.nlp.controls import Scaling
 from gaschance.optimise.nlp.program import Program
-from gaschance.optimise.plugin.block import ChanceConstraintData
 
 _LARGEST_SLOPE = 100.0  # as in IPOPT's own scaling
 _HOPS = 4
 _WIDEST_RANGE = 1e4
 
 
-def variable_sizes(program: Program, blocks: Sequence[ChanceConstraintData]) -> Floats:
-    """The size of each variable that feeds a block, directly or through linear rows; else NaN."""
+def variable_sizes(program: Program, own: Mapping[int, float]) -> Floats:
+    """The size of each variable that feeds a block, directly or through linear rows; else NaN.
+
+    `own` gives those of the blocks' inputs, by column.
+    """
     sizes = np.full(len(program.start), np.nan)
-    for block in blocks:
-        for variable in block.estimator.inputs.values():
-            sizes[program.columns[id(variable)]] = 1.0
+    sizes[list(own)] = list(own.values())
     pattern = program.tape.jacobian_pattern
     slopes = np.abs(program.tape.jacobian(program.start))
     curved = np.zeros(len(sizes), dtype=bool)

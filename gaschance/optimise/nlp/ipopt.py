@@ -86,7 +86,9 @@ def run_ipopt(
     set_options(problem, own | for_infinity, controls)
     if controls.options.get("nlp_scaling_method") == "user-scaling":
         for_objective, for_variables, for_rows = suffix_scaling(program)
-        problem.set_problem_scaling(for_objective, np.append(for_variables, idle), for_rows)
+        wanted = ((for_variables, len(x) + len(idle)), (for_rows, len(scaling.rows)))
+        padded = (np.append(given, np.ones(size - len(given))) for given, size in wanted)
+        problem.set_problem_scaling(for_objective, *padded)
     sizes = (scaling.rows, *(1 / scaling.variables,) * 2)
     warm = [] if multipliers is None else [a / b for a, b in zip(multipliers, sizes, strict=True)]
     warm[1:] = [np.append(side, 0 * idle) for side in warm[1:]]

@@ -8,7 +8,7 @@ from scipy import special
 
 from gaschance.describe import Case
 from gaschance.describe.values import Booleans, Floats
-from gaschance.estimate.simulation import draw_loads
+from gaschance.estimate.scenarios import draw_loads
 from gaschance.flow.verify import NetworkCheck
 
 _SEED = 582  # a start is the same for every seed of the solve

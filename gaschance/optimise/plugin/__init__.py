@@ -1,1 +1,1 @@
-"""The Pyomo side: the block, its grey box, the plain model, and the solver plugin."""
+"""The Pyomo solver plugin, under both of Pyomo's interfaces."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from gaschance.optimise.block.constraint import ChanceConstraintData
 from gaschance.optimise.integer.search import Shape
 from gaschance.optimise.nlp.program import Program
-from gaschance.optimise.plugin.block import ChanceConstraintData
 
 
 def shape_of(program: Program) -> Shape:

@@ -3,7 +3,6 @@
 import importlib.util
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -15,7 +14,7 @@ from gaschance.describe import values
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError, suggestion
 from gaschance.optimise.integer.search import OPTIONS, Search
-from gaschance.optimise.loop.steering import Steering
+from gaschance.optimise.loop.solve import Loop
 from gaschance.optimise.nlp import results as reporting
 from gaschance.optimise.nlp.controls import Controls
 from gaschance.optimise.nlp.ipopt import Outcome
@@ -119,8 +118,7 @@ class Solver(OptSolver):
         controls = controls_for(given, tee, seconds)
 
         def continuous(program: Program, check: bool) -> Outcome:
-            steering = Steering(program, replace(controls))
-            return solve_program(steering, check=check, refine=refine and check)
+            return solve_program(Loop(program, controls, refine and check), check)
 
         program = Program(model)
         if not len(program.integers):
@@ -151,14 +149,14 @@ def controls_for(
     return Controls(rest, tee, time.perf_counter() + min(allowed, default=np.inf), on_iteration)
 
 
-def solve_program(steering: Steering, *, check: bool, refine: bool) -> Outcome:
-    """Run `steering`, from the model's last optimum if nothing but numbers has changed since."""
-    program = steering.program
+def solve_program(loop: Loop, check: bool) -> Outcome:
+    """Run `loop`, from the model's last optimum if nothing but numbers has changed since."""
+    program = loop.program
     shape = [*map(id, program.variables), *map(id, program.constraints)]
     known_shape, previous = _OPTIMA.get(program.model, (None, None))
     if previous is None or known_shape != shape or not np.array_equal(previous.x, program.start):
         previous = None
-    outcome = steering.solve(previous, check, refine)
+    outcome = loop.solve(previous, check)
     if outcome.status == "optimal":
         _OPTIMA[program.model] = (shape, outcome)
     return outcome

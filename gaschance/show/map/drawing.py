@@ -70,7 +70,9 @@ class Drawing:
                 middles = [self.middle(arc.id) for arc in found]
                 self.marks(middles, area, face, marker, edgecolors=colour, label=label)
         middles = [self.middle(arc.id) for arc in arcs["closed"]]
-        self.marks(middles, 1.3 * area, "black", r"$\ominus$", linewidths=area / 200, label="closed")
+        self.marks(
+            middles, 1.3 * area, "black", r"$\ominus$", linewidths=area / 200, label="closed"
+        )
 
     def _draw_nodes(self) -> None:
         network, area = self.network, float(np.clip(1500 / len(self.point), 6, 40))

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from gaschance.describe.values import Floats
+from gaschance.flow.rays.spans import record, remove
 from gaschance.flow.tree.feasibility import NONE
-from gaschance.flow.tree.kernel.spans import record, remove
 from gaschance.machine import inner
 
 _RESOLUTION = 1e-9

@@ -29,15 +29,15 @@ def expand(
     if root.upper == NONE or root.lower == NONE:
         _, slope, bend = _flow(work[root.top], state, root.radius)
         if root.lower == NONE:
-            return 0, slope - work[root.top].squeeze, bend
+            return 0, slope, bend
         return (
             _put(terms, 0, root.top, -1.0, 0.0, 0.0, NONE),
-            -slope - work[root.top].squeeze,
+            -slope,
             -bend,
         )
     count = _put(terms, 0, columns[root.lower, 1], -1.0, 0.0, 0.0, NONE)
     count = _put(terms, count, columns[root.upper, 2], 1.0, 0.0, 0.0, NONE)
-    g_r, g_rr = -work[root.lower].tilt, 0.0
+    g_r, g_rr = 0.0, 0.0
     for v, sign in ((root.upper, 1.0), (root.lower, -1.0)):
         while v != root.top:
             flow, slope, bend = _flow(work[v], state, root.radius)

@@ -8,24 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gaschance.describe.values import Floats, Integers
+from gaschance.flow.rays import radial
 from gaschance.flow.tree.feasibility import NONE
-from gaschance.flow.tree.kernel import derivatives, radial, search
+from gaschance.flow.tree.kernel import derivatives, search
 from gaschance.flow.tree.kernel.records import HINTS, ROOT, STATE, TERM, WORK
 from gaschance.machine import compiled, inlined
 
 
-class Bundle(NamedTuple):
-    """Rays `origin + r · direction` for `r` in `window`, with a χ law in `dimension` for `|r|`.
+class FlowRays(NamedTuple):
+    """A `Bundle` with a column for each position: flows, or if `curved` the logarithms of loads.
 
-    There is a row for each ray and a column for each position; `directions` may be one shared row.
-    A row of `windows` holds the least and greatest radius, then `radial.mass` at both. `blur` has a
-    row for each position: how fast its lower pressure bound and its flow limits tighten with `r`.
+    A row of `windows` holds the least and greatest radius, `radial.mass` at both, and the weight.
     """
 
     origins: Floats
     directions: Floats
     windows: Floats
-    blur: Floats
     dimension: int
     curved: bool
 
@@ -39,7 +37,7 @@ class Layout(NamedTuple):
     size: int
 
 
-class Sums(NamedTuple):
+class ColumnSums(NamedTuple):
     """Totals over the rays. The derivatives are those of `smoothed`; see `derivatives`."""
 
     exact: float
@@ -49,8 +47,8 @@ class Sums(NamedTuple):
 
 
 def integrate(
-    table: np.ndarray, bundle: Bundle, layout: Layout, width: float, with_hessian: bool
-) -> Sums:
+    table: np.ndarray, bundle: FlowRays, layout: Layout, width: float, with_hessian: bool
+) -> ColumnSums:
     """Sum over the rays of `bundle`, smoothing the ends of intervals over `width` in radius."""
     gradient = np.zeros(layout.size)
     half = np.zeros((layout.size * with_hessian,) * 2)
@@ -58,7 +56,7 @@ def integrate(
     while True:
         exact, smoothed, overflow = _run(table, *bundle, *layout[:3], width, room, gradient, half)
         if not overflow:
-            return Sums(exact, smoothed, gradient, half)
+            return ColumnSums(exact, smoothed, gradient, half)
         room, gradient[:], half[:] = 16 * room, 0.0, 0.0
 
 
@@ -73,7 +71,7 @@ def _weigh(
     support: Integers,
     columns: Integers,
     span: tuple[float, float],
-    window: tuple[float, float, float, float],
+    window: Floats,
     dimension: int,
     gradient: Floats,
     half: Floats,
@@ -81,21 +79,16 @@ def _weigh(
     """One interval's exact and smoothed mass. Adds its derivatives to `gradient` and `half`."""
     before = window[2] if span[0] == window[0] else radial.mass(span[0], dimension)
     upto = window[3] if span[1] == window[1] else radial.mass(span[1], dimension)
-    exact = upto - before
+    exact = window[4] * (upto - before)
     start = radial.soft_end(state, roots, span[0], -1.0, window[0])
     stop = radial.soft_end(state, roots, span[1], 1.0, window[1])
     if stop[0] <= start[0]:
         return exact, 0.0
     before = before if start[0] == span[0] else radial.mass(start[0], dimension)
     upto = upto if stop[0] == span[1] else radial.mass(stop[0], dimension)
-    mass = upto - before
-    fade, fade_1, fade_2 = radial.fade(stop[0] - start[0], state.width)
-    at_start = (0.0, 0.0) if start[0] == window[0] else radial.density(start[0], dimension)
-    at_stop = (0.0, 0.0) if stop[0] == window[1] else radial.density(stop[0], dimension)
-    pulls = (-fade * at_start[0] - fade_1 * mass, fade * at_stop[0] + fade_1 * mass)
-    bends = (
-        -fade * at_start[1] + 2 * fade_1 * at_start[0] + fade_2 * mass,
-        fade * at_stop[1] + 2 * fade_1 * at_stop[0] + fade_2 * mass,
+    ends = (start[0], stop[0], window[0], window[1])
+    smoothed, pulls, bends, across = radial.faded(
+        ends, upto - before, window[4], state.width, dimension
     )
     coupled = False
     for index in range(state.roots):
@@ -113,7 +106,7 @@ def _weigh(
             gradient[terms[i].column] -= weight / g_r * terms[i].first
         if not len(half):
             continue
-        if fade == 1 and root.closeness == total:
+        if stop[0] - start[0] >= state.width and root.closeness == total:
             derivatives.add_root_curvature(half, terms, count, g_r, g_rr, weight, bends[which])
             continue
         # The smooth end curves by -side · Σ spread · (∇ρ - ∇end)(∇ρ - ∇end)ᵀ over its roots.
@@ -126,9 +119,8 @@ def _weigh(
             vectors[terms[i].column, 2 + which] -= (outer + spread * total * share / 2) * slope
         coupled = True
     if coupled:
-        across = -fade_1 * (at_start[0] + at_stop[0]) - fade_2 * mass
         derivatives.add_outer_products(half, vectors, support, (bends[0], across, bends[1]))
-    return exact, fade * mass
+    return exact, smoothed
 
 
 def _entry_point(fingerprint: int) -> Callable[..., tuple[float, float, bool]]:
@@ -139,7 +131,6 @@ def _entry_point(fingerprint: int) -> Callable[..., tuple[float, float, bool]]:
         origins: Floats,
         directions: Floats,
         windows: Floats,
-        blur: Floats,
         dimension: int,
         curved: bool,
         zone: Integers,
@@ -159,16 +150,18 @@ def _entry_point(fingerprint: int) -> Callable[..., tuple[float, float, bool]]:
         for hint in range(HINTS):
             state.hints[hint, 0] = state.hints[hint, 1] = state.hints[hint, 2] = NONE
         for v in range(len(table)):
-            work[v].zone, work[v].tilt, work[v].squeeze = zone[v], blur[v, 0], blur[v, 1]
+            work[v].zone = zone[v]
         exact = smoothed = 0.0 * fingerprint
         for ray in range(len(origins)):
-            window = (windows[ray, 0], windows[ray, 1], windows[ray, 2], windows[ray, 3])
+            window = windows[ray]
+            if not window[0] < window[1]:
+                continue
             for v in range(len(table)):
                 work[v].origin = origins[ray, v]
             for v in range(len(table) if ray < len(directions) else 0):
                 work[v].direction = directions[ray, v]
             spans[0, 0], spans[0, 1] = window[0], window[1]
-            state.spans, state.roots = int(window[0] < window[1]), 0
+            state.spans, state.roots = 1, 0
             state.first, state.last = window[0] - width, window[1] + width
             search.trace(table, work, state, spans, roots, limits)
             for index in range(0 if state.overflow else state.spans):
@@ -186,5 +179,9 @@ def _entry_point(fingerprint: int) -> Callable[..., tuple[float, float, bool]]:
     return compiled(run)
 
 
-_SOURCES = [*resources.files(__package__).iterdir()]
+_SOURCES = [
+    *resources.files(__package__).iterdir(),
+    resources.files(radial.__package__) / "radial.py",
+    resources.files(radial.__package__) / "spans.py",
+]
 _run = _entry_point(sum(zlib.crc32(f.read_bytes()) for f in _SOURCES if f.name.endswith(".py")))

@@ -18,9 +18,7 @@ WORK = np.dtype(
         ("bend", float),
         ("zone", np.int64),  # pairs within one zone do not depend on chance, and are left out
         ("queue", np.int64),
-        ("tilt", float),  # on a blurred scenario, the lower pressure bound rises with r,
-        ("squeeze", float),  # and the flow limits close in
-        ("padding", float, 3),  # keeps the control points aligned
+        ("padding", float, 1),  # keeps the control points aligned
     ],
     align=True,
 )

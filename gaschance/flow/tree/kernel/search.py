@@ -18,7 +18,6 @@ from gaschance.flow.tree.kernel.lanes import (
     load,
     maximum,
     minimum,
-    pack,
     store,
     unpack,
 )
@@ -65,7 +64,7 @@ def _sweep(
     """Pass bounds to parents, from `cleared` backwards. Stops at a branch in doubt, or at 0."""
     for v in range(min(cleared, len(table) - 1), 0, -1):
         row = table[np.uint64(v)]
-        high, low = _gathered(table, work, window, np.uint64(row.parent), row.end)
+        high, low = _gathered(table, work, np.uint64(row.parent), row.end)
         branch_high, branch_low = _offered(table, work, is_curved, window, np.uint64(v))
         if any_negative(minimum(high - branch_low, branch_high - low)) and v != cleared:
             return v
@@ -75,18 +74,11 @@ def _sweep(
 
 
 @inlined
-def _gathered(
-    table: np.ndarray, work: np.ndarray, window: tuple[float, float], v: Any, since: Any
-) -> tuple[Any, Any]:
+def _gathered(table: np.ndarray, work: np.ndarray, v: Any, since: Any) -> tuple[Any, Any]:
     """The tightest bounds at `v`, from itself and its descendants at `since` or later."""
     if since == table[v].end:
-        return load(table[v].high), _own_low(table, work, window, v)
+        return load(table[v].high), load(table[v].low)
     return load(work[v].high), load(work[v].low)
-
-
-@inlined
-def _own_low(table: np.ndarray, work: np.ndarray, window: tuple[float, float], v: int) -> Any:
-    return pack(window[0], (window[0] + window[1]) / 2, window[1]) * work[v].tilt + table[v].low
 
 
 @inlined
@@ -95,7 +87,7 @@ def _offered(
 ) -> tuple[Any, Any]:
     """The bounds that the subtree of `v` sets on the parent."""
     row = table[v]
-    high, low = _gathered(table, work, window, v, np.int64(v) + 1)
+    high, low = _gathered(table, work, v, np.int64(v) + 1)
     up, down = _drops(row, work[v], is_curved, window)
     return (high + up if row.passes_high else load(OPEN)), (
         low + down if row.passes_low else load(-OPEN)
@@ -132,7 +124,7 @@ def _descend(
 ) -> None:
     """Solve the doubtful pairs between `branch` and what its parent has gathered so far."""
     top = table[branch].parent
-    high, low = _gathered(table, work, window, top, table[branch].end)
+    high, low = _gathered(table, work, top, table[branch].end)
     branch_high, branch_low = _offered(table, work, state.curved, window, branch)
     high, low = (high, branch_low) if branch_is_lower else (branch_high, low)
     if not _dips(high - low, state, window):
@@ -146,7 +138,7 @@ def _descend(
     v = lowers[0]
     while v < lowers[1]:
         fall = load(work[table[v].parent].fall) + _drops(table[v], work[v], state.curved, window)[1]
-        floor = fall + _gathered(table, work, window, v, v + 1)[1]
+        floor = fall + _gathered(table, work, v, v + 1)[1]
         if table[v].passes_low and _dips(high - floor, state, window):
             store(work[v].fall, fall)
             work[queued].queue = v
@@ -156,7 +148,7 @@ def _descend(
     # Deepest first: that one tends to fail first, and its cut clears the others.
     for index in range(queued - 1, -1, -1):
         lower = work[index].queue
-        floor = load(work[lower].fall) + _own_low(table, work, window, lower)
+        floor = load(work[lower].fall) + table[lower].low
         if not _dips(high - floor, state, window):
             continue
         v = top if branch_is_lower else uppers[0]
@@ -164,7 +156,7 @@ def _descend(
             if v != top:
                 up = _drops(table[v], work[v], state.curved, window)[0]
                 store(work[v].rise, load(work[table[v].parent].rise) + up)
-                ceiling = load(work[v].rise) + _gathered(table, work, window, v, v + 1)[0]
+                ceiling = load(work[v].rise) + _gathered(table, work, v, v + 1)[0]
                 if not (table[v].passes_high and _dips(ceiling - floor, state, window)):
                     v = table[v].end
                     continue
@@ -203,8 +195,7 @@ def _breaks(table: np.ndarray, work: np.ndarray, state: Any, v: int) -> bool:
     a = work[v].origin + state.first * work[v].direction
     b = work[v].origin + state.last * work[v].direction
     least, most = min(a, b), max(a, b) + table[v].extra
-    squeeze = state.last * work[v].squeeze
-    return least - squeeze < table[v].flow_min or most + squeeze > table[v].flow_max
+    return least < table[v].flow_min or most > table[v].flow_max
 
 
 @inlined

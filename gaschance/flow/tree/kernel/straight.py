@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from gaschance.describe.values import Floats
+from gaschance.flow.rays.spans import record, remove, sign_changes
 from gaschance.flow.tree.feasibility import NONE
 from gaschance.flow.tree.kernel.lanes import absolute, maximum, minimum, pack
-from gaschance.flow.tree.kernel.spans import record, remove
 from gaschance.machine import inlined, inner
 
 
@@ -43,11 +43,11 @@ def cut(
         stop, c2 = last, 0.0
         if upper == NONE:
             c0 = table[top].flow_max - table[top].extra - work[top].origin
-            c1 = -work[top].direction - work[top].squeeze
+            c1 = -work[top].direction
         elif lower == NONE:
-            c0, c1 = work[top].origin - table[top].flow_min, work[top].direction - work[top].squeeze
+            c0, c1 = work[top].origin - table[top].flow_min, work[top].direction
         else:
-            c0, c1 = table[upper].high - table[lower].low, -work[lower].tilt
+            c0, c1 = table[upper].high - table[lower].low, 0.0
             for v, sign, extra in ((upper, 1.0, 0.0), (lower, -1.0, 1.0)):
                 while v != top:
                     row, here = table[np.uint64(v)], work[np.uint64(v)]
@@ -60,7 +60,7 @@ def cut(
                     weight = sign * math.copysign(row.resistance, heading)
                     c0, c1, c2 = c0 + weight * a * a, c1 + 2 * weight * a * b, c2 + weight * b * b
                     v = row.parent
-        falls, rises = _sign_changes(c0, c1, c2)
+        falls, rises = sign_changes(c0, c1, c2)
         if falls <= rises:
             remove(state, spans, max(falls, start), min(rises, stop))
         else:
@@ -71,15 +71,3 @@ def cut(
         if start <= rises < stop:
             record(state, roots, rises, -1.0, constraint)
         start = stop
-
-
-@inlined
-def _sign_changes(c0: float, c1: float, c2: float) -> tuple[float, float]:
-    """Where `c0 + c1·r + c2·r²` falls below 0 and where it rises again; infinite if never."""
-    discriminant = c1 * c1 - 4 * c2 * c0
-    if discriminant <= 0:
-        negative = c2 < 0 or (c2 == 0 and c0 < 0)
-        return (-math.inf if negative else math.inf), math.inf
-    # This form of the roots does not cancel, and holds for c2 = 0 as well.
-    half = -(c1 + math.copysign(math.sqrt(discriminant), c1)) / 2
-    return (half / c2, c0 / half) if half < 0 else (c0 / half, half / c2)

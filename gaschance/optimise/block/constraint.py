@@ -13,15 +13,19 @@ from pyomo.core.expr import identify_variables
 from gaschance.describe import Case, values
 from gaschance.describe.values import Floats
 from gaschance.errors import InputError, located
-from gaschance.estimate.precision import prepared, tolerance_for
+from gaschance.estimate.precision import RAREST, prepared, tolerance_for
 from gaschance.estimate.probability import Estimate, ProbabilityFunction
 from gaschance.estimate.simulation import Simulation
+from gaschance.estimate.survey import Survey
 from gaschance.flow.bottleneck import Bottleneck
-from gaschance.optimise.loop.verdict import check_point
+from gaschance.flow.inputs import input_range
+from gaschance.optimise.block import arguments, units
+from gaschance.optimise.block.chance_model import ChanceModel
+from gaschance.optimise.block.verdict import check_point
 from gaschance.optimise.nlp.grey_box import ExternalGreyBoxBlock
 from gaschance.optimise.nlp.guard import guard
-from gaschance.optimise.plugin import arguments, units
-from gaschance.optimise.plugin.chance_model import ChanceModel
+
+_SQUARED = ("pressure_max", "outlet_pressure", "entry_pressure")
 
 
 class ChanceConstraintData(BlockData):
@@ -36,6 +40,10 @@ class ChanceConstraintData(BlockData):
         resistance: Any = None,
         pressure_min: Any = None,
         pressure_max: Any = None,
+        built: Any = None,
+        ratio: Any = None,
+        outlet_pressure: Any = None,
+        entry_pressure: Any = None,
         samples: int | None = None,
         seed: int = 0,
         directions: str = "rotated",
@@ -50,16 +58,21 @@ class ChanceConstraintData(BlockData):
             "resistance": arguments.by_id(resistance, "resistance"),
             "pressure_min": arguments.by_id(pressure_min, "pressure_min"),
             "pressure_max": arguments.by_id(pressure_max, "pressure_max"),
+            "built": arguments.by_id(built, "built"),
+            "ratio": arguments.by_id(ratio, "ratio"),
+            "outlet_pressure": arguments.by_id(outlet_pressure, "outlet_pressure"),
+            "entry_pressure": arguments.by_id(entry_pressure, "entry_pressure"),
         }
         given = units.converted(given, case)
         level = units.without_units(level, "level", case, "level")
         planned = {kind: list(terms) for kind, terms in given.items() if kind != "capacity"}
         guess = arguments.level_guess(level)
         self._tolerance = tolerance
-        function = function or prepared(case, samples, seed, directions, guess, tolerance, planned)
+        wanted = tolerance_for(guess, tolerance) if samples is None and function is None else None
+        function = function or prepared(case, samples, seed, directions, guess, planned)
         free = [index for index, (kind, name) in enumerate(function.names) if name in given[kind]]
         terms = [given[kind][name] for kind, name in (function.names[index] for index in free)]
-        model = ChanceModel(function, np.array(free, dtype=np.int64))
+        model = ChanceModel(function, np.array(free, dtype=np.int64), guess, wanted)
         names = model.input_names()
 
         self.estimator = ExternalGreyBoxBlock(external_model=model)
@@ -68,12 +81,21 @@ class ChanceConstraintData(BlockData):
         # The grey box has inputs of its own: shared ones break under fixing and scaling.
         self.link = pyo.Constraint(names[:-1])
         self.nonnegative = pyo.Constraint(names[:-1])
-        for name, term, scale in zip(names, terms, model.scale, strict=False):
+        self.within = pyo.Constraint(names[:-1])
+        for name, term, scale, index in zip(names, terms, model.scale, free, strict=False):
+            least, most = input_range(case.network, *function.names[index])
             self.link[name] = inputs[name] - term / scale == 0
-            if name.startswith("pressure_max"):  # only its square counts, which has a mirror image
+            if name.startswith(_SQUARED):  # only its square counts, which has a mirror image
                 inputs[name].setlb(0)
-            if pyo.is_potentially_variable(term) and not _bounded_below(term):
-                self.nonnegative[name] = term / scale >= 0
+            low, high = (
+                compute_bounds_on_expr(term, ignore_fixed=True)
+                if pyo.is_potentially_variable(term)
+                else (least, most)
+            )
+            if low is None or low < least:
+                self.nonnegative[name] = term / scale >= least / scale
+            if most < (np.inf if high is None else high):
+                self.within[name] = term / scale <= most / scale
         self.level = pyo.Constraint(expr=(inputs["level"] - (0.5 if level is None else level), 0))
         self.met = pyo.Constraint(model.output_names())
         for name in model.output_names():
@@ -86,7 +108,7 @@ class ChanceConstraintData(BlockData):
         self._ties = (*self.link.values(), self.level)
         self._enforced = None if level is None else self.met["surplus"]
         self._outcome = (self.probability,)
-        self._checked: tuple[bytes, Simulation] | None = None
+        self._checked: tuple[Floats, Simulation] | None = None
         self.start_at(self.input_values())
 
     @property
@@ -116,7 +138,7 @@ class ChanceConstraintData(BlockData):
         return self.function.estimate(self._point())
 
     def planned_case(self) -> Case:
-        """The case with the resistances and pressure bounds that the model now gives it."""
+        """The case with the resistances, bounds, pipes and settings that the model gives it."""
         return self.function.inputs.case_at(self._point())
 
     @property
@@ -142,17 +164,34 @@ class ChanceConstraintData(BlockData):
         objective = next(self.model().component_data_objects(pyo.Objective, active=True), None)
         return (1 if objective is None else int(objective.sense)) * self.grey_box.level_multiplier()
 
+    @property
+    def gap(self) -> float:
+        """After a solve, roughly the share of the objective that a better point would add."""
+        return self.grey_box.gap
+
     def tolerance_at(self, level: float) -> float:
         """How far the true probability may be from `level`."""
         return tolerance_for(level, self._tolerance)
 
-    def check(self, point: Floats, level: float, stream: int = 0) -> Simulation:
-        """Simulate at `point`, unless that is the point simulated last."""
-        key = np.maximum(point, 0).astype(np.float32).tobytes()
-        if self._checked is None or self._checked[0] != key or stream:
+    def check(
+        self,
+        point: Floats,
+        level: float,
+        stream: int = 0,
+        believed: float | None = None,
+        aimed: Survey | None = None,
+    ) -> Simulation:
+        """Simulate at `point`, unless that is the point simulated last. See `check_point`."""
+        scaled = np.maximum(point, 0) / self.function.inputs.scale
+        if (
+            stream
+            or self._checked is None
+            or not np.allclose(self._checked[0], scaled, 1e-12, 1e-12)
+        ):
+            tolerance = self.tolerance_at(float(np.clip(level, 1e-3, 1 - RAREST)))
             self._checked = (
-                key,
-                check_point(self.function, point, self.tolerance_at(level), stream),
+                scaled,
+                check_point(self.function, point, tolerance, stream, believed, aimed),
             )
         return self._checked[1]
 
@@ -173,8 +212,7 @@ class ChanceConstraintData(BlockData):
 
     def start_at(self, input_values: Floats) -> None:
         """Give the block's own variables values that agree with `input_values`."""
-        self.grey_box.set_input_values(input_values)
-        outputs = self.grey_box.evaluate_outputs(self.grey_box.guide)
+        outputs = self.grey_box.first_outputs(input_values)
         for variables, numbers in (("inputs", input_values), ("outputs", outputs)):
             for variable, number in zip(
                 getattr(self.estimator, variables).values(), numbers, strict=True
@@ -198,12 +236,17 @@ class ChanceConstraintData(BlockData):
         names, numbers = self.grey_box.input_names(), self.input_values() * self.grey_box.scale
         with located(self.name):
             for tie, variable, name, number in zip(self._ties, own, names, numbers, strict=True):
-                if name != "level" and number >= 0:
+                is_over = name.startswith("built[") and number > 1 + 1e-8
+                if name != "level" and number >= 0 and not is_over:
                     continue
                 if all(v is variable for v in identify_variables(tie.body, include_fixed=False)):
                     values.number(number, name, minimum=-1e-8)
+                    if is_over:
+                        raise InputError(
+                            f"{name} must be at most 1, not {number:g}. It is a share."
+                        )
                     if name == "level":
-                        values.probability_level(number)
+                        self.tolerance_at(values.probability_level(number))
 
     def _point(self) -> Floats:
         with located(self.name):
@@ -228,6 +271,10 @@ class ChanceConstraint(pyo.Block):
         A number, a mutable Param, a variable or an expression. None only defines `probability`.
     resistance, pressure_min, pressure_max
         Expressions by pipe or node id, which replace the case's values.
+    built
+        Expressions between 0 and 1 by candidate: the share of its conductance that exists.
+    ratio, outlet_pressure, entry_pressure
+        Settings by station or entry id. Any of them means fixed control, which needs them all.
     samples, seed, directions
         As for `ProbabilityFunction`. By default there are enough samples to meet `tolerance`.
     tolerance
@@ -275,8 +322,3 @@ def _build(block: ChanceConstraintData, *_: Any) -> None:
         block.build(
             **{name: arguments.resolve(name, value, block) for name, value in given.items()}
         )
-
-
-def _bounded_below(term: Any) -> bool:
-    least, _ = compute_bounds_on_expr(term, ignore_fixed=True)
-    return least is not None and least >= 0

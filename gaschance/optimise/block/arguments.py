@@ -10,8 +10,9 @@ from pyomo.core.expr.numvalue import NumericValue
 
 from gaschance.describe import Case, values
 from gaschance.errors import InputError, suggestion
+from gaschance.flow.inputs import PLANNED
 
-_BY_ID = ("capacity", "resistance", "pressure_min", "pressure_max")
+_BY_ID = ("capacity", *PLANNED)
 _OWN = ("case", "level", *_BY_ID, "samples", "seed", "directions", "tolerance", "function")
 _PYOMO = ("name", "doc")
 

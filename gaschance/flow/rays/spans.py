@@ -1,5 +1,6 @@
 """The feasible set of one ray, as a sorted list of disjoint intervals."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -49,3 +50,15 @@ def record(
     root.radius, root.side = radius, side
     root.upper, root.lower, root.top = constraint
     state.roots += 1
+
+
+@inlined
+def sign_changes(c0: float, c1: float, c2: float) -> tuple[float, float]:
+    """Where `c0 + c1·r + c2·r²` falls below 0 and where it rises again; infinite if never."""
+    discriminant = c1 * c1 - 4 * c2 * c0
+    if discriminant <= 0:
+        negative = c2 < 0 or (c2 == 0 and c0 < 0)
+        return (-math.inf if negative else math.inf), math.inf
+    # This form of the roots does not cancel, and holds for c2 = 0 as well.
+    half = -(c1 + math.copysign(math.sqrt(discriminant), c1)) / 2
+    return (half / c2, c0 / half) if half < 0 else (c0 / half, half / c2)

@@ -4,7 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import special
 
+from gaschance.describe.values import Floats
 from gaschance.machine import inlined, inner
 
 
@@ -81,3 +83,41 @@ def fade(length: float, width: float) -> tuple[float, float, float]:
         30 * (t * (1 - t)) ** 2 / width,
         60 * t * (1 - t) * (1 - 2 * t) / width**2,
     )
+
+
+@inlined
+def faded(
+    ends: tuple[float, float, float, float],
+    mass: float,
+    weight: float,
+    width: float,
+    dimension: int,
+) -> tuple[float, tuple[float, float], tuple[float, float], float]:
+    """`weight · fade · mass` for an interval, with its derivatives in the start and the stop.
+
+    `ends` holds those two and the window's two, which do not move. Returns the value, both first
+    derivatives, both second ones, and the mixed one.
+    """
+    start, stop, least, most = ends
+    value, slope, bend = fade(stop - start, width)
+    value, slope, bend = weight * value, weight * slope, weight * bend
+    at_start = (0.0, 0.0) if start == least else density(start, dimension)
+    at_stop = (0.0, 0.0) if stop == most else density(stop, dimension)
+    pulls = (-value * at_start[0] - slope * mass, value * at_stop[0] + slope * mass)
+    bends = (
+        -value * at_start[1] + 2 * slope * at_start[0] + bend * mass,
+        value * at_stop[1] + 2 * slope * at_stop[0] + bend * mass,
+    )
+    return value * mass, pulls, bends, -slope * (at_start[0] + at_stop[0]) - bend * mass
+
+
+def masses(radii: Floats, dimension: int) -> Floats:
+    """`mass` for an array of radii, which are not negative unless `dimension` is 1."""
+    if dimension == 1:
+        return special.erf(radii / math.sqrt(2))
+    return special.chdtr(dimension, radii**2)
+
+
+def densities(radii: Floats, dimension: int) -> Floats:
+    """Roughly the derivative of `masses`."""
+    return 50 * np.abs(masses(np.abs(radii) + 0.02, dimension) - masses(np.abs(radii), dimension))

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr import identify_variables
 
-from gaschance.optimise.plugin import arguments
-from gaschance.optimise.plugin.block import ChanceConstraintData
+from gaschance.optimise.block import arguments
+from gaschance.optimise.block.constraint import ChanceConstraintData
 
 
 @contextmanager

@@ -1,0 +1,71 @@
+"""The one place that looks at a network's shape, and picks its physics and its check."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gaschance.describe import Case, Network
+from gaschance.describe.case import Capacity
+from gaschance.describe.values import Booleans, load_rows
+from gaschance.flow.check import FEASIBLE, Check
+from gaschance.flow.inputs import Inputs
+from gaschance.flow.mesh.physics import MeshPhysics
+from gaschance.flow.physics import Physics
+from gaschance.flow.tree.check import TreeCheck
+from gaschance.flow.tree.physics import TreePhysics
+from gaschance.flow.verify import NetworkCheck
+
+_LARGEST_TREE = 500  # nodes; on larger ones, so many pairs tie that the tree's kernel is quadratic
+
+
+def physics_of(case: Case, **planned: Iterable[str]) -> Physics:
+    """The physics of `case`, in its capacities and the `planned` values."""
+    inputs = Inputs(case, **planned)
+    is_small = len(inputs.network.nodes) <= _LARGEST_TREE and not inputs.planned["built"]
+    return (TreePhysics if is_small and is_plain_tree(inputs.network) else MeshPhysics)(inputs)
+
+
+def check_of(case: Case, capacity: Capacity = None, nodes: Sequence[str] | None = None) -> Check:
+    """The independent check for `capacity`, of loads at `nodes`: by default the demand's."""
+    sold, names = case.capacity_vector(capacity), case.demand.nodes if nodes is None else nodes
+    network = case.network.operated
+    is_plain = is_plain_tree(network) and all(name in network.node for name in names)
+    return (TreeCheck if is_plain else NetworkCheck)(case, sold, names)
+
+
+def is_feasible(
+    case: Case, loads: ArrayLike, capacity: Capacity = None, *, nodes: Sequence[str] | None = None
+) -> Booleans:
+    """Whether `loads` stay feasible under every extra nomination between 0 and `capacity`.
+
+    `loads` has the shape (n,) or (scenarios, n), in the order of `nodes`, by default
+    `case.demand.nodes`. The answer has the shape () or (scenarios,).
+    """
+    rows = load_rows(loads, len(case.demand.nodes if nodes is None else nodes))
+    codes = check_of(case, capacity, nodes).failures(np.atleast_2d(rows))
+    return (codes == FEASIBLE).reshape(rows.shape[:-1])[()]
+
+
+def is_plain_tree(network: Network) -> bool:
+    """Whether it is the paper's: a flat tree under ideal control, with stations free of limits.
+
+    No entry may lie behind a regulator either, where it could push gas backwards.
+    """
+    network = network.operated
+    if (
+        network.cycles
+        or network.is_fixed
+        or len({node.height or 0.0 for node in network.nodes}) > 1
+    ):
+        return False
+    stations = [arc for arc in network.arcs if arc.is_station]
+    free = {"compressor": (1, np.inf), "regulator": (0, 1)}
+    if any(arc.ratios != free[arc.kind] for arc in stations):
+        return False
+    feeding = {node.id for node in network.nodes if node.kind == "entry"}
+    for parent, child, arc in reversed(network.descent if stations else ()):
+        if arc.kind == "regulator" and (child in feeding or arc.to_node == parent):
+            return False
+        feeding |= {parent} if child in feeding else set()
+    return True

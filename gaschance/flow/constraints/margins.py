@@ -1,0 +1,196 @@
+"""Chosen constraints, each at a scenario of its own, with their first and second derivatives."""
+
+from functools import cached_property
+
+import numpy as np
+
+from gaschance.describe.values import Floats, Integers
+from gaschance.flow.constraints.table import UNSOLVED, Constraints
+from gaschance.flow.hydraulics.layout import NONE
+from gaschance.flow.hydraulics.system import SHARP, Entries
+from gaschance.machine import checkpoint, compiled
+
+_MOST_NUMBERS = 2**21  # in one batch of tangents
+
+
+class Probe:
+    """*Item* `i` is the constraint `chosen[i]` in the scenario `where[i]`.
+
+    It needs one state for each of its corners. The probe lists those, and starts each solve from
+    the last.
+    """
+
+    def __init__(
+        self, constraints: Constraints, chosen: Integers, where: Integers, softness: float = SHARP
+    ) -> None:
+        self.constraints, self.chosen, self.softness = constraints, chosen, softness
+        self.item, self.pieces = _ranges(constraints.first_piece, chosen)
+        self.piece, terms = _ranges(constraints.first_term, self.pieces)
+        self.index, self.factor = constraints.index[terms], constraints.factor[terms]
+        corners = max(len(constraints.shares), 1)
+        codes = where[self.item[self.piece]] * corners + constraints.corner[terms]
+        codes, self.state = np.unique(codes, return_inverse=True)
+        self.scenario, self.shares = codes // corners, constraints.shares[codes % corners]
+        self.starts = np.tile(constraints.hydraulics.start, (len(codes), 1))
+
+    def at(self, point: Floats, scenarios: Floats) -> "Margins":
+        """The items at `point`, where `scenarios` holds a row of loads for each."""
+        return Margins(self, point, scenarios)
+
+
+class Margins:
+    """`values` has one number for each item of `probe`."""
+
+    def __init__(self, probe: Probe, point: Floats, scenarios: Floats) -> None:
+        checkpoint()
+        self.probe, self.point, table = probe, point, probe.constraints
+        self.system, self._count = table.hydraulics.at(point, probe.softness), len(probe.chosen)
+        extra = table.nominations(point, probe.shares)
+        self.states, solved = self.system.solve(
+            scenarios[probe.scenario], extra, starts=probe.starts
+        )
+        terms = probe.factor * self.states[probe.state, probe.index]
+        self.values = table.offsets(point)[probe.pieces] + np.bincount(probe.piece, terms)
+        # Of an item's pieces, only the largest counts.
+        self._counts: np.ndarray = np.ones(len(probe.pieces))
+        if len(probe.pieces) > self._count:
+            order = np.lexsort((self.values, probe.item))
+            largest = order[np.cumsum(np.bincount(probe.item)) - 1]
+            self.values, self._counts = self.values[largest], np.bincount(largest, None, len(order))
+        self.is_solved = bool(solved.all())
+        if not self.is_solved:
+            lost = probe.item[probe.piece[~solved[probe.state]]]
+            self.values[lost] = UNSOLVED * table.units[probe.chosen[lost]]
+            self._counts, self.states[~solved] = self._counts * ~np.isin(probe.item, lost), 1.0
+        self.factors = probe.factor * self._counts[probe.piece]
+
+    def in_loads(self) -> Floats:
+        """For each item, its derivative in the loads of its scenario."""
+        return self._in_nodes(self.probe.constraints.hydraulics.loaded)
+
+    def in_nominations(self) -> Floats:
+        """For each item, its derivative in the nomination at each exit."""
+        return self._in_nodes(self.system.layout.exits)
+
+    def jacobian(self) -> Floats:
+        """For each item, its derivative in the inputs."""
+        return self._in_inputs(*self._own_pulls, np.arange(self._count), np.ones(self._count))[
+            : self._count
+        ]
+
+    def gradient(self, weights: Floats) -> Floats:
+        """The derivative of `weights @ values` in the inputs."""
+        together = np.zeros(self._count, dtype=np.int64)
+        return self._in_inputs(*self._pulls(together, weights), together, weights)[0]
+
+    def hessian(self, weights: Floats, drift: tuple[Floats, Floats] | None = None) -> Floats:
+        """The Hessian of `weights @ values`, but for `gradient @ ∇²loads`.
+
+        `drift` makes each scenario move with the inputs: along a direction, at a rate for each.
+        """
+        hydraulics, count = self.probe.constraints.hydraulics, len(self.point)
+        (rows, columns, bends), moves = self.curvature(weights), self.by_inputs
+        strength = np.abs(bends).max(axis=1, initial=0.0)
+        moving = (moves.values.any(axis=1) | (drift is not None)) & (strength > 0)
+        half = np.diag(self.bound_curvature(weights) / 2)
+        chosen, step = np.flatnonzero(moving), max(1, _MOST_NUMBERS // (hydraulics.width * count))
+        direct = columns >= hydraulics.width
+        for own in (chosen[first : first + step] for first in range(0, len(chosen), step)):
+            checkpoint()
+            pushes = np.zeros((len(own), hydraulics.width, count))
+            pushes[:, moves.rows, moves.columns] = moves.values[own]
+            if drift is not None:
+                directions, rates = (each[self.probe.scenario[own]] for each in drift)
+                pushes[:, hydraulics.loaded] += directions[:, :, None] * rates[:, None]
+            changes = self.system.tangents(self.states[own], pushes)
+            if direct.any():
+                same = np.broadcast_to(np.eye(count), (len(own), count, count))
+                changes = np.concatenate([changes, same], axis=1)
+            left = changes[:, rows] * bends[own, :, None]
+            half += left.reshape(-1, count).T @ changes[:, columns].reshape(-1, count)
+        return half + half.T
+
+    def curvature(self, weights: Floats) -> Entries:
+        """What `System.curvature` gives for `weights @ values`, for each state."""
+        pulls, _, _ = self._pulls(np.zeros(self._count, dtype=np.int64), weights)
+        return self.system.curvature(self.states, pulls)
+
+    @cached_property
+    def by_inputs(self) -> Entries:
+        """`System.by_inputs` for each state."""
+        return self.system.by_inputs(self.states, self.probe.shares)
+
+    @cached_property
+    def planned_bounds(self) -> tuple[Integers, Integers, Floats]:
+        """Items, inputs, and the factor on the square of each input in that item."""
+        probe, table = self.probe, self.probe.constraints
+        places = np.stack([table.lower[probe.pieces], table.upper[probe.pieces]])
+        columns = np.take_along_axis(table.catalogue.planned, places, axis=1)
+        factors = table.catalogue.level[places] * self._counts
+        factors *= np.stack([-np.ones(len(probe.pieces)), table.gain[probe.pieces]])
+        kept = columns != NONE
+        return np.tile(probe.item, (2, 1))[kept], columns[kept], factors[kept]
+
+    def bound_curvature(self, weights: Floats) -> Floats:
+        """The diagonal that planned bounds add to the Hessian of `weights @ values`."""
+        items, columns, factors = self.planned_bounds
+        return np.bincount(columns, 2 * factors * weights[items], len(self.point)).astype(float)
+
+    @cached_property
+    def _own_pulls(self) -> tuple[Floats, Integers, Integers]:
+        return self._pulls(np.arange(self._count), np.ones(self._count))
+
+    def _pulls(self, groups: Integers, weights: Floats) -> tuple[Floats, Integers, Integers]:
+        """An adjoint for each state of each group of items, with that state and that group."""
+        probe, width, items = self.probe, self.states.shape[1], self.probe.item[self.probe.piece]
+        count = max(self._count, 1)
+        jobs, job = np.unique(probe.state * count + groups[items], return_inverse=True)
+        seeds = np.bincount(
+            job * width + probe.index, self.factors * weights[items], len(jobs) * width
+        )
+        states, owners = np.divmod(jobs, count)
+        rows = np.asarray(seeds, dtype=float).reshape(len(jobs), width)
+        return self.system.adjoints(self.states, states, rows), states, owners
+
+    def _in_nodes(self, positions: Integers) -> Floats:
+        pulls, states, owners = self._own_pulls
+        sums, ones = np.zeros((self._count, len(positions))), np.ones((1, len(positions)))
+        _gather(sums, pulls, 0 * states, owners, positions, np.arange(len(positions)), ones)
+        return sums
+
+    def _in_inputs(
+        self, pulls: Floats, states: Integers, owners: Integers, groups: Integers, weights: Floats
+    ) -> Floats:
+        sums = np.zeros((groups.max(initial=0) + 1, len(self.point)))
+        _gather(sums, pulls, states, owners, *self.by_inputs)
+        if len(self.point) > len(self.system.layout.exits):
+            items, columns, factors = self.planned_bounds
+            np.add.at(
+                sums, (groups[items], columns), 2 * factors * weights[items] * self.point[columns]
+            )
+        return sums
+
+
+def _ranges(first: Integers, chosen: Integers) -> tuple[Integers, Integers]:
+    """The numbers `first[c]:first[c + 1]` for all `chosen`, after which of them each is from."""
+    counts = first[chosen + 1] - first[chosen]
+    owner = np.repeat(np.arange(len(chosen)), counts)
+    return owner, np.arange(len(owner)) + (first[chosen] - np.cumsum(counts) + counts)[owner]
+
+
+@compiled
+def _gather(
+    sums: Floats,
+    pulls: Floats,
+    states: Integers,
+    owners: Integers,
+    rows: Integers,
+    columns: Integers,
+    values: Floats,
+) -> None:
+    """Add each of `pulls`, times its state's sparse matrix, to its owner's row of `sums`."""
+    for job in range(len(pulls)):
+        for entry in range(len(rows)):
+            sums[owners[job], columns[entry]] += (
+                pulls[job, rows[entry]] * values[states[job], entry]
+            )

@@ -1,0 +1,103 @@
+"""A list of constraints, evaluated at many scenarios at once."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from gaschance.describe.values import Booleans, Floats, Integers
+from gaschance.flow.constraints.catalogue import Catalogue, Key, is_searched, nominating
+from gaschance.machine import checkpoint, compiled
+
+_CHUNK = 2**17  # numbers of states that stay in the cache
+_ROUNDING = 1e-11  # a load exactly at its limit is feasible
+_FIXED_ROUNDING = 1e-8  # and so is a setting, whose law is a little soft
+UNSOLVED = -1e3
+"""The margin, in `units`, of every constraint in a scenario without a steady state."""
+
+
+class Constraints:
+    """Constraint `j` has the pieces `first_piece[j]:first_piece[j + 1]`, and a piece's terms are
+    found from `first_term` alike. `shares` has a row for each corner: which exits nominate there.
+    """
+
+    def __init__(self, catalogue: Catalogue, keys: Iterable[Key] = ()) -> None:
+        self.catalogue, self.hydraulics = catalogue, catalogue.hydraulics
+        self.keys = tuple(dict.fromkeys(keys))
+        self.units = np.array([catalogue.unit(key) for key in self.keys])
+        self.is_searched = np.array([is_searched(key) for key in self.keys], dtype=bool)
+        groups = [catalogue.pieces(key) for key in self.keys]
+        pieces = [piece for group in groups for piece in group]
+        self.first_piece = np.cumsum([0, *map(len, groups)])
+        self.first_term = np.cumsum([0, *(len(piece.terms) for piece in pieces)])
+        corners: dict[bytes, int] = {}
+        places = [(corners.setdefault(c, len(corners)), i) for p in pieces for c, i in p.terms]
+        self.corner, self.index = np.array(places, dtype=np.int64).reshape(-1, 2).T.copy()
+        self.factor = np.array([c for piece in pieces for c in piece.terms.values()], dtype=float)
+        exits = len(catalogue.layout.exits)
+        self.shares = np.array([nominating(c, exits) for c in corners], float).reshape(-1, exits)
+        self.constant, upper, self.gain, lower = np.reshape([p[1:] for p in pieces], (-1, 4)).T
+        self.upper, self.lower = upper.astype(np.int64), lower.astype(np.int64)
+        rounding = _FIXED_ROUNDING if catalogue.is_fixed else _ROUNDING
+        self.constant = self.constant + rounding * np.repeat(self.units, np.diff(self.first_piece))
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __getitem__(self, chosen: Integers | Booleans) -> "Constraints":
+        indices = np.arange(len(self))[chosen]
+        return Constraints(self.catalogue, (self.keys[j] for j in indices.tolist()))
+
+    def including(self, keys: Iterable[Key]) -> "Constraints":
+        """These constraints, then any new ones of `keys`; itself if there are none."""
+        whole = tuple(dict.fromkeys((*self.keys, *keys)))
+        return self if len(whole) == len(self) else Constraints(self.catalogue, whole)
+
+    def offsets(self, point: Floats) -> Floats:
+        """What each piece adds to its terms."""
+        low, high = self.catalogue.bounds(point)
+        return self.constant + self.gain * high[self.upper] - low[self.lower]
+
+    def nominations(self, point: Floats, shares: Floats) -> Floats:
+        """The extra load at each position, for each row of `shares`."""
+        layout = self.catalogue.layout
+        extra = np.zeros((len(shares), layout.size))
+        extra[:, layout.exits] = shares * point[: len(layout.exits)]
+        return extra
+
+    def margins(self, point: Floats, loads: Floats, tolerance: float = 1e-11) -> Floats:
+        """`g` for each row of `loads` and each constraint: in bar², or in the flow unit."""
+        if not len(self):
+            return np.empty((len(loads), 0))
+        system = self.hydraulics.at(point)
+        sums, solved = np.tile(self.offsets(point), (len(loads), 1)), np.ones(len(loads), bool)
+        piece = np.repeat(np.arange(len(self.gain)), np.diff(self.first_term))
+        # Corners that differ only where nothing is sold need one solve between them.
+        alike: dict[bytes, list[int]] = {}
+        for corner, row in enumerate(self.shares * point[: self.shares.shape[1]] + 0.0):
+            alike.setdefault(row.tobytes(), []).append(corner)
+        step = max(8, _CHUNK // self.hydraulics.width)
+        for corners in alike.values():
+            extra, own = (
+                self.nominations(point, self.shares[corners[:1]]),
+                np.isin(self.corner, corners),
+            )
+            terms = (piece[own], self.index[own], self.factor[own])
+            for first in range(0, len(loads), step):
+                checkpoint()
+                rows = slice(first, first + step)
+                states, converged = system.solve(loads[rows], extra, tolerance)
+                solved[rows] &= converged
+                _add_terms(sums[rows], states, *terms)
+        if len(self.gain) > len(self):
+            sums = np.maximum.reduceat(sums, self.first_piece[:-1], axis=1)
+        sums[~solved] = UNSOLVED * self.units
+        return sums
+
+
+@compiled
+def _add_terms(
+    sums: Floats, states: Floats, piece: Integers, index: Integers, factor: Floats
+) -> None:
+    for row in range(len(sums)):
+        for term in range(len(piece)):
+            sums[row, np.uint64(piece[term])] += factor[term] * states[row, np.uint64(index[term])]

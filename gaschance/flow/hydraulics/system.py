@@ -1,0 +1,242 @@
+"""The network's equations at a point of the inputs: solved, and differentiated twice."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gaschance.describe.setting import setting_value
+from gaschance.describe.values import Booleans, Floats, Integers
+from gaschance.flow.hydraulics import linear, newton
+from gaschance.flow.hydraulics.laws import DEVICE, OUTLET, RATIO, SOURCE, device_law
+from gaschance.flow.hydraulics.layout import NONE, Grid, Layout
+from gaschance.flow.inputs import Inputs
+
+SHARP = 1e-6
+"""The softness of the stations' laws that counts as none."""
+
+_FREE_RATIO = 1e3  # of squared pressures; it stands for no limit
+
+
+class Entries(NamedTuple):
+    """A sparse matrix for each state: `values` has a row for each, and one pattern serves all."""
+
+    rows: Integers
+    columns: Integers
+    values: Floats
+
+
+def joined(parts: Sequence[tuple[Any, Any, Any]], count: int) -> Entries:
+    """The entries of all `parts`, whose values may be the same for all `count` states."""
+    rows, columns = (np.concatenate([part[axis] for part in parts]) for axis in (0, 1))
+    values = [np.broadcast_to(value, (count, len(row))) for row, _, value in parts]
+    return Entries(rows, columns, np.concatenate(values, axis=1))
+
+
+class Hydraulics:
+    """What stays the same at every point. A state has `width` numbers: see `newton`."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs, planned = inputs, inputs.planned
+        layout = Layout(inputs.network, set(planned["resistance"]), set(planned["built"]))
+        self.layout, self.width = layout, layout.size + len(layout.arcs)
+        self.loaded = layout.positions(inputs.case.demand.nodes)
+        self.resistance = np.array([arc.resistance if arc else 0.0 for arc in layout.arcs])
+        self.rise = np.sqrt(layout.level[layout.tail] * layout.level[layout.head])
+        self.resistance *= self.rise
+        self.pipes, self.candidates = (
+            np.array([layout.index[name] for name in planned[kind]], dtype=np.int64)
+            for kind in ("resistance", "built")
+        )
+        equations = layout.grid.equations.tolist()
+        self.devices = np.array([self._device(a) for a in equations], dtype=DEVICE)
+        feeding = {
+            layout.nodes[layout.head[a]]: a for a in np.flatnonzero(layout.is_source).tolist()
+        }
+        held = [layout.index[name] for name in (*planned["ratio"], *planned["outlet_pressure"])]
+        held += [feeding[name] for name in planned["entry_pressure"]]
+        self.settings = np.array([equations.index(a) for a in held], dtype=np.int64)
+        # The inputs that each of those stands for.
+        everything = np.arange(len(inputs))
+        self.columns = {kind: everything[inputs.span(kind)] for kind in planned}
+        self.columns["setting"] = everything[len(inputs) - len(held) :]
+
+    def at(self, point: Floats, softness: float = SHARP) -> "System":
+        """The equations with the planned values of `point`."""
+        return System(self, point, softness)
+
+    @cached_property
+    def start(self) -> Floats:
+        """The unknowns at the typical loads, as one row."""
+        grid, devices = self.layout.grid, self.devices
+        held = devices["gain"] * devices["setting"] ** 2 * self.inputs.square_scale
+        in_tree = (devices["kind"] == SOURCE) & (grid.equations < self.layout.size)
+        start, nothing = np.where(in_tree, -held, 0.0)[None], np.zeros((1, self.layout.size))
+        typical = self.inputs.case.demand.typical[None]
+        self.at(self.inputs.nominal).solve(typical, nothing, starts=start)
+        return start
+
+    def _device(self, a: int) -> tuple[object, ...]:
+        layout, inputs = self.layout, self.inputs
+        if not layout.is_device[a]:
+            return (NONE, *(0,) * 8)
+        arc, (inlet, outlet) = layout.arcs[a], layout.ends(a)
+        per_flow, gain = (
+            layout.sign[a] / inputs.total_flow,
+            layout.level[outlet] / inputs.square_scale,
+        )
+        if arc is None:
+            pressure = layout.network.node[str(layout.nodes[outlet])].held_pressure
+            return (SOURCE, pressure, gain, 0, 0, 0, per_flow, inlet, outlet)
+        rest = (a >= layout.size or layout.blocks[1][a] != NONE, per_flow, inlet, outlet)
+        climb = layout.level[outlet] / layout.level[inlet]
+        if ratio := setting_value(arc.setting, "ratio"):
+            return (RATIO, ratio, climb, 0, 0, *rest)
+        least, most = (
+            climb * (arc.kind == "compressor"),
+            climb * min(arc.ratios[1] ** 2, _FREE_RATIO),
+        )
+        return (OUTLET, setting_value(arc.setting, "outlet_pressure"), gain, least, most, *rest)
+
+
+class System:
+    """Derivatives refer to the *variables*: the numbers of a state, then the inputs.
+
+    The equations are laid out like a push: each position's balance, then each arc's law.
+    """
+
+    def __init__(self, hydraulics: Hydraulics, point: Floats, softness: float) -> None:
+        self.hydraulics, self.layout, self.softness = hydraulics, hydraulics.layout, softness
+        inputs, columns, size = hydraulics.inputs, hydraulics.columns, self.layout.size
+        resistance, devices = hydraulics.resistance.copy(), hydraulics.devices.copy()
+        pipes, candidates = hydraulics.pipes, hydraulics.candidates
+        resistance[pipes] = point[columns["resistance"]] * hydraulics.rise[pipes]
+        conductance = np.ones(len(resistance))
+        # A candidate that alone leads to some nodes must carry their load, however badly.
+        conductance[candidates] = np.maximum(
+            point[columns["built"]], np.where(candidates < size, 1e-4, -1.0)
+        )
+        devices["setting"][hydraulics.settings] = point[columns["setting"]]
+        scale, full = inputs.square_scale, np.abs(resistance) * inputs.total_flow**2
+        least_flow = 1e-7 * inputs.total_flow / np.sqrt(np.maximum(full / scale, 1.0))
+        drops = np.clip(full[self.layout.grid.equations], 1e-4 * scale, scale)
+        weights = np.where(devices["kind"] == NONE, 1 / drops, 1.0)
+        self.laws = newton.Laws(resistance, conductance, least_flow, devices, weights, scale)
+
+    def solve(
+        self, loads: Floats, extra: Floats, tolerance: float = 1e-11, starts: Floats | None = None
+    ) -> tuple[Floats, Booleans]:
+        """The state for each row of `loads`, and whether it has one. See `newton.solve`."""
+        states, solved = np.empty((len(loads), self.hydraulics.width)), np.empty(len(loads), bool)
+        starts = self.hydraulics.start.copy() if starts is None else starts
+        loads, extra = (np.ascontiguousarray(each, dtype=float) for each in (loads, extra))
+        newton.solve(
+            *self._tools(),
+            self.hydraulics.loaded,
+            loads,
+            extra,
+            starts,
+            self.softness,
+            tolerance,
+            states,
+            solved,
+        )
+        return states, solved
+
+    def tangents(self, states: Floats, pushes: Floats) -> Floats:
+        """See `linear.tangents`."""
+        return linear.tangents(*self._tools(), states, self.softness, pushes)
+
+    def adjoints(self, states: Floats, rows: Integers, seeds: Floats) -> Floats:
+        """See `linear.adjoints`. `seeds` is overwritten."""
+        return linear.adjoints(*self._tools(), states, self.softness, rows, seeds)
+
+    def by_inputs(self, states: Floats, shares: Floats) -> Entries:
+        """The equations' derivatives in the inputs, where exits nominate these `shares` of them."""
+        own, layout, size = self.hydraulics, self.layout, self.layout.size
+        parts = [(layout.exits, np.arange(len(layout.exits)), shares)]
+        if len(own.pipes):
+            flow = states[:, size + own.pipes]
+            drag = -own.rise[own.pipes] * flow * np.abs(flow)
+            parts.append((size + own.pipes, own.columns["resistance"], drag))
+        for ends, sign in ((layout.tail, 1), (layout.head, -1)) if len(own.candidates) else ():
+            flow = states[:, size + own.candidates]
+            parts.append((ends[own.candidates], own.columns["built"], sign * flow))
+        if len(own.settings):
+            rows = size + layout.grid.equations[own.settings]
+            slopes = self._device_slopes(states, own.settings, np.zeros(4))[3].real
+            parts.append((rows, own.columns["setting"], slopes))
+        return joined(parts, len(states))
+
+    def by_state(self, states: Floats) -> Entries:
+        """The equations' derivatives in the state. Ground's two equations hold its two at 0."""
+        layout, size, laws = self.layout, self.layout.size, self.laws
+        arcs = np.arange(1, len(layout.arcs))
+        pipes, fed = arcs[~layout.is_device[1:]], arcs[layout.tail[1:] > 0]
+        flow = np.maximum(np.abs(states[:, size + pipes]), laws.least_flow[pipes])
+        parts = [
+            (np.array([0, size]), np.array([size, 0]), 1.0),
+            (layout.tail[fed], size + fed, laws.conductance[fed]),
+            (layout.head[arcs], size + arcs, -laws.conductance[arcs]),
+            (size + pipes, size + pipes, -2 * laws.resistance[pipes] * flow),
+            (size + pipes, layout.tail[pipes], 1.0),
+            (size + pipes, layout.head[pipes], -1.0),
+        ]
+        chosen = np.flatnonzero(laws.devices["kind"] != NONE)
+        slopes, places = self._device_slopes(states, chosen, np.zeros(4)), self._places(chosen)
+        parts += [(places[0], places[k], slopes[k].real) for k in range(3)]
+        return joined(parts, len(states))
+
+    def curvature(self, states: Floats, pulls: Floats) -> Entries:
+        """`M`, where `M + Mᵀ` is the Hessian of `pulls @ equations` in the variables."""
+        own, layout, size, laws = self.hydraulics, self.layout, self.layout.size, self.laws
+        pipes = np.union1d(np.flatnonzero(own.resistance), own.pipes)
+        bend = -laws.resistance[pipes] * np.sign(states[:, size + pipes]) * pulls[:, size + pipes]
+        parts = [(size + pipes, size + pipes, bend)]
+        flows = size + own.pipes
+        mixed = -2 * own.rise[own.pipes] * np.abs(states[:, flows]) * pulls[:, flows]
+        parts.append((flows, own.width + own.columns["resistance"], mixed))
+        across = pulls[:, layout.tail[own.candidates]] - pulls[:, layout.head[own.candidates]]
+        parts.append((size + own.candidates, own.width + own.columns["built"], across))
+        chosen = np.flatnonzero(laws.devices["kind"] != NONE)
+        places, step = self._places(chosen), 1e-30
+        for k in range(4 if len(chosen) else 0):
+            slopes = self._device_slopes(states, chosen, step * np.eye(4)[k])
+            for j in range(k + 1):
+                used = places[k] != NONE
+                bend = slopes[j].imag / step * pulls[:, places[0]] / (1 + (j == k))
+                parts.append((places[j][used], places[k][used], bend[:, used]))
+        return joined(parts, len(states))
+
+    def _tools(self) -> tuple[Grid, newton.Laws, newton.Work]:
+        return self.layout.grid, self.laws, newton.workspace(self.layout.grid)
+
+    def _places(self, chosen: Integers) -> list[Integers]:
+        """The variables in these devices' laws: flow, inlet, outlet, and a planned setting."""
+        own, devices = self.hydraulics, self.laws.devices[chosen]
+        setting = np.full(len(self.laws.devices), NONE)
+        setting[own.settings] = own.width + own.columns["setting"]
+        flows = self.layout.size + self.layout.grid.equations[chosen]
+        return [flows, devices["inlet"], devices["outlet"], setting[chosen]]
+
+    def _device_slopes(self, states: Floats, chosen: Integers, steps: Floats) -> np.ndarray:
+        """The derivatives of these devices' laws, after imaginary `steps` in their variables."""
+        devices, places, unit = (
+            self.laws.devices[chosen],
+            self._places(chosen),
+            1 / self.laws.square_scale,
+        )
+        given = [*(states[:, place] for place in places[:3]), devices["setting"][None]]
+        units = np.array([1, unit, unit, 1])
+        moved = [
+            (value + 1j * step) * u for value, step, u in zip(given, steps, units, strict=True)
+        ]
+        slopes = np.zeros((4, len(states), len(chosen)), dtype=complex)
+        for kind in np.unique(devices["kind"]):
+            own = devices["kind"] == kind
+            flow, inlet, outlet, setting = (value[:, own] for value in moved)
+            law = device_law(kind, devices[own], flow, inlet, outlet, setting, self.softness)
+            for k in range(4):
+                slopes[k][:, own] = law[k + 1] * units[k]
+        return slopes

@@ -1,0 +1,1 @@
+"""What a ray's feasible intervals are worth, on a network of any shape."""

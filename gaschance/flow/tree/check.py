@@ -1,0 +1,61 @@
+"""The independent check on a tree, where the worst nomination is known."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gaschance.describe import Case
+from gaschance.describe.values import Floats, Integers
+from gaschance.flow.bottleneck import Bottleneck
+from gaschance.flow.check import Check
+from gaschance.flow.tree.arrays import Tree
+from gaschance.flow.tree.feasibility import NONE, worst_failures
+from gaschance.flow.tree.screen import screen
+
+
+class TreeCheck(Check):
+    """The columns of loads follow `nodes`. A code holds the two positions of a constraint."""
+
+    is_proven = True
+
+    def __init__(self, case: Case, capacity: Floats, nodes: Sequence[str]) -> None:
+        self._tree, self._capacity = Tree(case.network), capacity
+        self._table, self._positions = self._tree.selling(capacity), self._tree.positions(nodes)
+
+    def failures(self, loads: Floats) -> Integers:
+        codes, doubtful = (
+            np.zeros(len(loads), np.int64),
+            screen(self._table, self._positions, loads),
+        )
+        worst = worst_failures(self._table, self._positions, loads[doubtful]) - NONE
+        codes[doubtful] = worst[:, 0] << 32 | worst[:, 1]
+        return codes
+
+    def bottleneck(self, code: int, loads: Floats, share: float, error: float) -> Bottleneck:
+        tree, upper, lower = self._tree, (code >> 32) + NONE, (code & 0xFFFFFFFF) + NONE
+        worst = self._nomination(upper, lower)
+        if NONE not in (upper, lower):
+            high, low = (tree.network.node[tree.nodes[v]] for v in (upper, lower))
+            text = (
+                f"pressure at {low.id} (min {low.pressure_min:g} bar) "
+                f"against {high.id} (max {high.pressure_max:g} bar)"
+            )
+            return Bottleneck("pressure", text, share, error, high.id, low.id, nomination=worst)
+        v = max(upper, lower)
+        arc = tree.arcs[v]
+        kind = "flow_max" if (upper == NONE) != tree.is_reversed(v) else "flow_min"
+        limit = getattr(arc or tree.network.node[tree.nodes[0]], kind)
+        place = f"flow on {arc.id}" if arc else f"supply at {tree.nodes[0]}"
+        text = f"{place} ({kind.removeprefix('flow_')} {limit:g})"
+        return Bottleneck(kind, text, share, error, arc=arc.id if arc else None, nomination=worst)
+
+    def _nomination(self, upper: int, lower: int) -> dict[str, float]:
+        """All capacity on the branch that leads down to `lower`, and none elsewhere."""
+        tree, ends = self._tree, self._table["end"]
+        way = (
+            [lower] if upper == NONE else [v for v in tree.path(lower) if not v <= upper < ends[v]]
+        )
+        if lower == NONE or not way:
+            return {}
+        taking = (way[0] <= tree.exits) & (tree.exits < ends[way[0]]) & (self._capacity > 0)
+        return {tree.network.exits[e]: float(self._capacity[e]) for e in np.flatnonzero(taking)}

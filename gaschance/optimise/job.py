@@ -1,0 +1,213 @@
+"""One call of `maximize_capacity`: its attempts, the best of them, and what became of that."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from gaschance.describe import Case
+from gaschance.describe.setting import Setting
+from gaschance.describe.values import Floats
+from gaschance.estimate.forecast import forecast
+from gaschance.estimate.precision import prepared, sharpened
+from gaschance.estimate.simulation import Simulation, Simulator
+from gaschance.flow.inputs import planned_settings
+from gaschance.machine import TimeUp, deadline
+from gaschance.optimise import diagnosis, promises
+from gaschance.optimise.attempt import Attempt
+from gaschance.optimise.block.model import ways_to_operate
+from gaschance.optimise.loop.solve import STOPPED
+from gaschance.optimise.problem import Log, Problem, Proposal
+from gaschance.optimise.salvage import salvage
+from gaschance.optimise.solvers import Method
+from gaschance.optimise.terms import Terms
+
+_MOST_WAYS = 3  # to operate a network, tried until one gives an optimum
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A `point` of `problem.function`, with its `check`, and any `attempt` that found it."""
+
+    problem: Problem
+    point: Floats
+    status: str
+    message: str
+    check: Simulation
+    attempt: Attempt | None = None
+    starts: tuple[float, ...] = (math.nan,)
+
+
+@dataclass
+class Job:
+    """The checked arguments of `maximize_capacity`. `sampling` is for `prepared`."""
+
+    case: Case
+    level: float
+    tolerance: float
+    confidence: float | None
+    method: Method
+    sampling: Mapping[str, Any]
+    refine: bool
+    start: Floats | None
+    starts: int
+    options: Mapping[str, Any]
+    tee: bool
+    log: Log
+    attempts: list[Attempt] = field(default_factory=list)
+    refusals: list[tuple[Problem, Proposal]] = field(default_factory=list)
+    problem: Problem | None = None
+
+    def run(self) -> Answer:
+        """Solve. A stop, by the time limit or Ctrl-C, still gives an answer."""
+        try:
+            with deadline(self.log.deadline):
+                answer = self._solve()
+        except (TimeUp, KeyboardInterrupt) as stop:
+            return self._stopped("time_limit" if isinstance(stop, TimeUp) else "interrupted")
+        return answer if isinstance(answer, Answer) else self._stopped(answer)
+
+    def _solve(self) -> Answer | str:
+        is_open = bool(self.case.network.open_settings)
+        for case in _variants(self.case):
+            found = len(self.attempts)
+            for operated, sold in islice(
+                ways_to_operate(case, self.level, self.log.deadline), _MOST_WAYS
+            ):
+                self._try(
+                    operated,
+                    planned_settings(case, operated),
+                    sold,
+                    Method() if is_open else self.method,
+                )
+                if any(
+                    attempt.outcome.status in ("optimal", *STOPPED)
+                    for attempt in self.attempts[found:]
+                ):
+                    break
+        if is_open and self.method != Method() and (best := self._best()) and best.objective >= 0:
+            # Only IPOPT chooses settings. Other solvers get those, and choose the capacities.
+            self.attempts = []
+            self._try(best.problem.function.inputs.case_at(best.point), {}, None, self.method)
+        if (best := self._best()) is None or (
+            math.isnan(best.objective) and self._is_refused(best)
+        ):
+            problem, refusal = self.refusals[0]
+            return self._unsolved(
+                problem,
+                np.append(refusal.capacity, problem.function.inputs.nominal[len(problem.start) :]),
+                refusal,
+            )
+        for stop in (a.outcome.status for a in self.attempts if a.outcome.status in STOPPED):
+            return stop
+        promises.on_observed_days(best.confirm(), self.level)
+        check = (
+            None
+            if self.confidence is None
+            else promises.with_confidence(best, self.level, self.confidence)
+        )
+        status, message, point = best.outcome.status, best.outcome.message, best.point
+        if status in STOPPED:
+            return status
+        problem = replace(best.problem, function=best.chance.model.function)
+        starts = tuple(a.objective for a in self.attempts if a.problem.terms is problem.terms)
+        if status in ("optimal", "inaccurate"):
+            check = check or best.chance.check(best.outcome.x, 0)[0]
+            return Answer(problem, point, status, message, check, best, starts)
+        proposal = diagnosis.explained(problem, point, status, message)
+        return replace(
+            self._unsolved(
+                problem, np.append(proposal.capacity, point[len(problem.start) :]), proposal
+            ),
+            starts=starts,
+        )
+
+    def _is_refused(self, best: Attempt) -> bool:
+        return any(refusal.status == "unbounded" for _, refusal in self.refusals)
+
+    def _try(
+        self, case: Case, planned: dict[str, list[str]], sold: Floats | None, method: Method
+    ) -> None:
+        problem = self.problem = self._problem(case, planned)
+        if (refusal := diagnosis.obstacle(problem)) is not None:
+            self.refusals.append((problem, refusal))
+            return
+        function, terms = problem.function, problem.terms
+        if (
+            method.function is not None and self.sampling["samples"] is None
+        ):  # it may use that directly
+            function = sharpened(function, function.around, self.tolerance, aim=False)
+        random = np.random.default_rng(function.seed)
+        for index in range(self.starts):
+            start = None if index else sold if self.start is None else self.start
+            if start is None:
+                guess = (
+                    forecast(function.physics, function.inputs.nominal, problem.level, random)
+                    if index
+                    else function.around
+                )
+                start = 0.9 * np.minimum(guess[: len(terms.ceilings)], terms.ceilings)
+            self.attempts.append(
+                Attempt(replace(problem, function=function, start=start), method, self.refine)
+            )
+            if self.attempts[-1].converge().outcome.status in STOPPED:
+                return
+
+    def _problem(self, case: Case, planned: dict[str, list[str]]) -> Problem:
+        aim = self.level
+        if self.confidence is not None:
+            aim = promises.confident_aim(self.level, self.tolerance, self.confidence)
+        function = prepared(case, level=self.level, planned=planned, **self.sampling)
+        terms, nothing = Terms(case, function.inputs.flow_scale), np.zeros(len(case.exits))
+        options = self.options if self.method.function is None or not planned else {}
+        return Problem(function, aim, self.tolerance, terms, nothing, self.log, options, self.tee)
+
+    def _best(self) -> Attempt | None:
+        reached = np.nan_to_num([attempt.objective for attempt in self.attempts], nan=-np.inf)
+        return self.attempts[int(np.argmax(reached))] if self.attempts else None
+
+    def _unsolved(self, problem: Problem, point: Floats, proposal: Proposal) -> Answer:
+        """An answer that is not optimal. It is simulated all the same."""
+        simulator = Simulator(problem.function.physics, point, (problem.function.seed, 0))
+        check = simulator.run(max(problem.tolerance, 1e-3) / 2.5, seconds=5)
+        return Answer(problem, point, proposal.status, proposal.message, check)
+
+    def _stopped(self, status: str) -> Answer:
+        best = self._best()
+        if best is None or math.isnan(best.objective):
+            best = self.attempts[-1] if self.attempts else None
+        if best is None:
+            problem = self.problem or self._problem(_any_operation(self.case), {})
+            point, aimed = problem.function.inputs.nominal, None
+        else:
+            problem, point = best.problem, best.point
+            aimed = best.chance.guide.survey if best.chance.has_guide else None
+        point, check = salvage(replace(problem, level=self.level), point, aimed)
+        message = "time is up" if status == "time_limit" else "the solve was interrupted"
+        return Answer(
+            problem,
+            point,
+            "interrupted" if status == "interrupted" else "time_limit",
+            message,
+            check,
+        )
+
+
+def _variants(case: Case) -> Iterator[Case]:
+    """`case`; and where that is another, the case with its open stations on cycles bypassed."""
+    network = case.network
+    if stations := [name for name in network.stations_on_cycles if name in network.open_settings]:
+        yield case.with_settings(dict.fromkeys(stations, "bypass"))
+    yield case
+
+
+def _any_operation(case: Case) -> Case:
+    """For a solve that stopped before it had any settings."""
+    network = case.network
+    settings: dict[str, Setting] = dict.fromkeys(network.open_settings, "bypass")
+    if (entry := network.node[network.balancing_entry]).id in settings:
+        settings[entry.id] = {"pressure": entry.pressure_max}
+    return case.with_settings(settings)

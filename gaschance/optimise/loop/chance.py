@@ -1,0 +1,158 @@
+"""One chance constraint during a solve: its guide, its precise sample, and its check."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gaschance.describe.values import Floats
+from gaschance.estimate.precision import sharpened
+from gaschance.estimate.probability import ProbabilityFunction
+from gaschance.estimate.simulation import Simulation
+from gaschance.optimise.block.chance_model import ChanceModel
+from gaschance.optimise.block.constraint import ChanceConstraintData
+from gaschance.optimise.guide.jet import Jet
+from gaschance.optimise.guide.model import Grade, Guide
+from gaschance.optimise.nlp.grey_box import GreyBox
+
+_MOST_LINE_NUMBERS = 2**24  # lines times loads in a guide
+
+
+class Chance:
+    """`x` is always a point of the whole program, and `rows` are the box's in it."""
+
+    def __init__(self, box: GreyBox, rows: slice) -> None:
+        self.box, self.rows = box, rows
+        self.block: ChanceConstraintData = box.block.parent_block()
+        self.model: ChanceModel = box.model
+        self.inputs, self.evaluations = self.model.function.inputs, 0
+        self._guide: Guide | None = None
+        self._precise: ProbabilityFunction | None = None
+
+    @property
+    def guide(self) -> Guide:
+        assert self._guide is not None
+        return self._guide
+
+    @property
+    def has_guide(self) -> bool:
+        return self._guide is not None
+
+    def at(self, x: Floats) -> tuple[Floats, float]:
+        """The block's own point and level."""
+        return self.model.unscaled(x[self.box.inputs])
+
+    def tolerance(self, x: Floats) -> float:
+        return self.block.tolerance_at(self._aim(x))
+
+    def anchor(self, x: Floats, grade: Grade, keep_calibration: bool = False) -> None:
+        """Make a new guide around `x`."""
+        function, point, previous = self.model.function, self.at(x)[0], self._guide
+        sold = point[: self.inputs.exit_count]
+        sold[sold < 1e-9 * self.inputs.flow_scale] = (
+            0.0  # so that corners which differ only there are one
+        )
+        lines = grade.lines * (2 if function.physics.is_quick else 1)
+        lines = min(lines, max(512, _MOST_LINE_NUMBERS // len(self.inputs.network.nodes) // 4))
+        grade = replace(grade, lines=lines)
+        self._guide = Guide(function.physics, point, self._aim(x), grade, function.seed, previous)
+        self.model.probit, self.model.level = self._guide.probit, self._aim(x)
+        if keep_calibration:
+            self.calibrate(x, refine=False)
+
+    def outputs(self, x: Floats) -> Floats:
+        """The guide's surplus and probability."""
+        point, level = self.at(x)
+        given = (Jet(value, np.zeros(0), None) for value in (*self.guide.at(point).values, level))
+        return np.array([jet.value for jet in self.guide.outputs(*given)])
+
+    def surplus(self, x: Floats) -> float:
+        return float(self.outputs(x)[0])
+
+    def probability(self, x: Floats) -> float:
+        return float(self.outputs(x)[1])
+
+    def is_fenced_in(self, x: Floats) -> bool:
+        """Whether the fence of a random constraint holds `x` back, as it never should."""
+        guide = self.guide
+        room = guide.at(self.at(x)[0]).fences * guide.sizes[guide.fenced]
+        return bool(
+            np.any((room < 0.01 * guide.spreads[guide.fenced]) & guide.is_random[guide.fenced])
+        )
+
+    def is_near_fence(self, x: Floats) -> bool:
+        """Whether any constraint is within a hair of its fence."""
+        return bool(np.any(self.guide.at(self.at(x)[0]).fences < 1e-2))
+
+    def meets_certain_limit(self, x: Floats) -> bool:
+        """Whether a constraint that does not depend on chance holds `x` back."""
+        guide = self.guide
+        return bool(
+            np.any((guide.at(self.at(x)[0]).fences < 1e-2) & ~guide.is_random[guide.fenced])
+        )
+
+    def precise(self, x: Floats) -> ProbabilityFunction:
+        """The block's function without smoothing, aimed anew at first if `x` asks for that."""
+        if self._precise is None:
+            function, guide = self.model.function, self.guide
+            # A sample that stays the same keeps noise out of the differences between solves.
+            if (
+                guide.is_rare
+                or guide.is_split
+                or not (function.physics.is_quick and function.is_aimed)
+            ):
+                function = function.aimed(guide.survey, guide.is_rare)
+            self._use(function.variant(smoothing=0.0))
+        assert self._precise is not None
+        return self._precise
+
+    def calibrate(self, x: Floats, refine: bool, with_slope: bool = True) -> float:
+        """Make the guide agree with the precise sample. Returns how many tolerances it was off."""
+        (point, level), tolerance = self.at(x), self.tolerance(x)
+        for _ in range(3 if refine else 0):
+            precise, wanted = self.precise(x), min(tolerance, (1 - self._aim(x)) / 8)
+            reached = precise.smoothed(point)
+            is_slack = (
+                self.block.is_enforced
+                and reached.exact - 6 * reached.standard_error > level + tolerance
+            )
+            sharper = precise if is_slack else sharpened(precise, point, wanted, leeway=1.4)
+            if sharper is precise:
+                break
+            self._use(sharper)
+        estimate = self.precise(x).smoothed(point)
+        gap = self.guide.calibrate(point, estimate.exact, estimate.gradient if with_slope else None)
+        return gap / tolerance
+
+    def sharpen(self, x: Floats) -> bool:
+        """At least double the precise sample, and aim it at `x`. False if it is at its limit."""
+        precise = self.precise(x)
+        self._use(sharpened(precise, self.at(x)[0], self.tolerance(x), least_growth=2))
+        return self._precise is not precise
+
+    def check(self, x: Floats, stream: int) -> tuple[Simulation, float]:
+        """Simulation at `x`, and the probability that the solve believes in."""
+        point, level = self.at(x)
+        believed = self.precise(x).smoothed(point).exact
+        return self.block.check(point, level, stream, believed, self.guide.survey), believed
+
+    def _aim(self, x: Floats) -> float:
+        """The level; where there is none, the probability that the solve has come to."""
+        level = self.at(x)[1]
+        if not self.block.is_enforced:
+            level = (
+                min(self.outputs(x)[1], 0.9999)
+                if self.has_guide and not self.guide.grade.is_rough
+                else 0.9
+            )
+        return float(np.clip(level, 1e-3, 1 - 1e-7))
+
+    def _use(self, precise: ProbabilityFunction) -> None:
+        if self._precise is not None and precise is not self._precise:
+            self.evaluations += self._precise.evaluations
+        self._precise = precise
+        self.model.function = precise.variant(smoothing=self.model.function.smoothing)
+
+    @property
+    def all_evaluations(self) -> int:
+        """Of guides and precise samples together."""
+        return self.evaluations + (self._precise.evaluations if self._precise else 0)

@@ -1,0 +1,133 @@
+"""A program in which guides stand in for the grey boxes of its chance constraints."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gaschance.describe.values import Floats
+from gaschance.optimise.loop.chance import Chance
+from gaschance.optimise.loop.guided_box import GuidedBox
+from gaschance.optimise.loop.sparse_box import SparseBox
+from gaschance.optimise.nlp.controls import Scaling
+from gaschance.optimise.nlp.program import Program
+
+
+class _Hollow:
+    """A grey box whose first two outputs are 0 and the others 1: fences take over from those."""
+
+    has_objective, has_hessian = False, True
+
+    def __init__(self, box: Any) -> None:
+        self.outputs, self.names = box.outputs, box.names
+        self.jacobian_rows, self.jacobian_columns = np.arange(len(box.outputs)), box.outputs
+        self.hessian_rows = self.hessian_columns = np.zeros(0, dtype=np.int64)
+
+    def find_patterns(self, *_: Any) -> None:
+        return None
+
+    forget = find_patterns
+
+    def row_scales(self) -> list[float]:
+        return [1.0] * len(self.outputs)
+
+    def values(self, x: Floats) -> Floats:
+        return (self.jacobian_rows >= 2) - x[self.outputs]
+
+    def jacobian(self, _: Floats) -> Floats:
+        return -np.ones(len(self.outputs))
+
+    def hessian(self, *_: Any) -> Floats:
+        return np.zeros(0)
+
+
+def hollowed(program: Program, chances: Sequence[Chance], x: Floats) -> Program:
+    """`program` without what guides will supply, and with its patterns found at `x`."""
+    hollow, own = copy.copy(program), {id(chance.box) for chance in chances}
+    hollow.boxes = [_Hollow(box) if id(box) in own else box for box in program.boxes]  # type: ignore[misc]
+    hollow.find_patterns(x)
+    return hollow
+
+
+class GuidedProgram(Program):
+    """The rows and variables of `hollow`, then the fences and helpers of each chance's guide."""
+
+    def __init__(self, hollow: Program, chances: Sequence[Chance], x: Floats) -> None:
+        vars(self).update(vars(hollow))
+        self._hollow, self._size, self._count = hollow, len(hollow.lower), len(hollow.row_lower)
+        self.guided = [(GuidedBox if c.guide.is_dense else SparseBox)(c) for c in chances]
+        self._rows, self._kept = [], []
+        jacobians, hessians = [hollow.jacobian_pattern], [hollow.hessian_pattern]
+        size, count, ceilings = self._size, self._count, [hollow.row_upper]
+        for box in self.guided:
+            chance, added = box.chance, box.fences + box.helpers
+            rows = np.append(chance.rows.start + np.arange(2), count + np.arange(added))
+            # Inputs that the model does not give have no column. The others are scaled.
+            columns, scales = (
+                np.full(box.count + 1 + box.helpers, -1),
+                np.ones(box.count + 1 + box.helpers),
+            )
+            given = np.append(chance.model.free, box.count)
+            columns[given], scales[given] = chance.box.inputs, chance.model.scale
+            columns[box.count + 1 :] = size + np.arange(box.helpers)
+            (i, j), (k, m) = box.patterns(x)
+            first, second = (
+                np.flatnonzero(columns[j] >= 0),
+                np.flatnonzero((columns[k] >= 0) & (columns[m] >= 0)),
+            )
+            i, j, k, m = i[first], j[first], k[second], m[second]
+            jacobians.append(np.array([rows[i], columns[j]]))
+            hessians.append(np.sort([columns[k], columns[m]], axis=0)[::-1])
+            self._rows.append(rows)
+            self._kept.append((first, scales[j], second, scales[k] * scales[m]))
+            ceilings.append(np.where(np.arange(added) < box.fences, np.inf, 0.0))
+            size, count = size + box.helpers, count + added
+        self.jacobian_pattern, self.hessian_pattern = np.hstack(jacobians), np.hstack(hessians)
+        self.row_lower, self.row_upper = (
+            self.padded_rows(hollow.row_lower, count),
+            np.concatenate(ceilings),
+        )
+        free = np.full(size - self._size, np.inf)
+        self.lower, self.upper = np.append(hollow.lower, -free), np.append(hollow.upper, free)
+
+    @staticmethod
+    def padded_rows(values: Floats, count: int) -> Floats:
+        """`values`, then zeros up to `count`."""
+        return np.pad(values, (0, count - len(values)))
+
+    def scaled(self, scaling: Scaling) -> Scaling:
+        """`scaling` of the hollow program, with the fences and helpers added."""
+        variables, rows = [scaling.variables], [scaling.rows]
+        for box in self.guided:
+            sizes, terms = box.helper_sizes()
+            variables.append(sizes)
+            rows += [np.ones(box.fences), 1 / terms]
+        return Scaling(np.concatenate(variables), np.concatenate(rows), scaling.objective)
+
+    def objective(self, x: Floats) -> float:
+        return self._hollow.objective(x[: self._size])
+
+    def gradient(self, x: Floats) -> Floats:
+        return self.padded_rows(self._hollow.gradient(x[: self._size]), len(x))
+
+    def rows(self, x: Floats) -> Floats:
+        values = self.padded_rows(self._hollow.rows(x[: self._size]), len(self.row_lower))
+        for box, rows in zip(self.guided, self._rows, strict=True):
+            values[rows] += box.values(x)
+        return values
+
+    def jacobian(self, x: Floats) -> Floats:
+        own = zip(self.guided, self._kept, strict=True)
+        guided = (box.jacobian(x)[kept] * scales for box, (kept, scales, _, _) in own)
+        return np.concatenate([self._hollow.jacobian(x[: self._size]), *guided])
+
+    def hessian(self, x: Floats, multipliers: Floats, objective_factor: float) -> Floats:
+        parts = [
+            self._hollow.hessian(x[: self._size], multipliers[: self._count], objective_factor)
+        ]
+        for box, rows, (_, _, kept, scales) in zip(
+            self.guided, self._rows, self._kept, strict=True
+        ):
+            parts.append(box.hessian(x, multipliers[rows[: 2 + box.fences]])[kept] * scales)
+        return np.concatenate(parts)

@@ -1,0 +1,131 @@
+"""IPOPT as the loop's proposer: one run on the guides as they stand."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gaschance.describe.values import Floats
+from gaschance.optimise.loop.chance import Chance
+from gaschance.optimise.loop.guided_program import GuidedProgram, hollowed
+from gaschance.optimise.loop.proposer import Proposed, Proposer, Stage
+from gaschance.optimise.loop.scaling import scaling_at, variable_sizes
+from gaschance.optimise.nlp.controls import Controls, Scaling
+from gaschance.optimise.nlp.grey_box import PyNumeroEvaluationError
+from gaschance.optimise.nlp.ipopt import Outcome, run_ipopt
+from gaschance.optimise.nlp.program import Program
+
+_FLOOR = -0.5  # on the surplus of a trial point
+# IPOPT's tolerance and first barrier parameter.
+_SETTINGS = {Stage.ROUGH: (1e-3, 1e-2), Stage.ANCHORED: (1e-5, 1e-4), Stage.SETTLING: (1e-7, 1e-6)}
+
+
+class Newton(Proposer):
+    """Each failure makes the next run more patient, and in the end lets it refuse no step."""
+
+    is_trusted = True
+
+    def __init__(self, program: Program, chances: Sequence[Chance], controls: Controls) -> None:
+        self.program, self.chances, self.controls = program, chances, controls
+        self._widest = max(len(chance.box.inputs) for chance in chances)
+        # IPOPT pushes each variable off its bounds; many small pushes must not add up to a failure.
+        self._push = min(1e-2, 0.03 / self._widest)
+        self._hollow: Program | None = None
+        self._scaling: Scaling | None = None
+        self._most_scale, self._failures = np.inf, 0
+        self._floors: tuple[bytes, list[float]] = (b"", [])
+
+    def __call__(self, start: Outcome, stage: Stage) -> Proposed:
+        x = self.consistent(start.x)
+        if stage != Stage.SETTLING or self._scaling is None:
+            self._rescale(x, is_cold=start.multipliers is None)
+        assert self._hollow is not None and self._scaling is not None
+        try:
+            guided = GuidedProgram(self._hollow, self.chances, x)
+        except PyNumeroEvaluationError:
+            return Proposed(Outcome("failed", "the network has no steady state at the start", x))
+        sizes = (len(guided.row_lower), *[len(guided.lower)] * 2)
+        warm: Any = start.multipliers and tuple(map(guided.padded_rows, start.multipliers, sizes))
+        self._floors = (b"", [])
+        outcome = run_ipopt(
+            guided,
+            guided.padded_rows(x, sizes[1]),
+            self.controls,
+            defaults=self._options(stage, warm is None),
+            scaling=guided.scaled(self._scaling),
+            multipliers=warm,
+            admits=self._admits if self._failures < 3 else None,
+        )
+        assert outcome.multipliers is not None
+        self._failures += outcome.status not in ("optimal", "infeasible")
+        rows, lower, upper = outcome.multipliers
+        own = (rows[: len(self.program.row_lower)], lower[: len(x)], upper[: len(x)])
+        return Proposed(replace(outcome, x=outcome.x[: len(x)], multipliers=own))
+
+    def _options(self, stage: Stage, is_cold: bool) -> dict[str, Any]:
+        tolerance, barrier = _SETTINGS[stage]
+        is_newton = self.program.has_hessian
+        is_newton &= self.controls.options.get("hessian_approximation") != "limited-memory"
+        # The barrier has a term for each variable, and their sum must stay small.
+        crowd = min(1.0, 100 / self._widest)
+        options: dict[str, Any] = {
+            "tol": tolerance * (crowd if stage != Stage.SETTLING else 1),
+            "mu_init": (1e-2 if is_cold else barrier) * crowd,
+            "max_iter": 70 * (1 + self._failures) * (1 if is_newton else 6),
+            "bound_push": self._push,
+            "bound_relax_factor": 1e-10,
+            "nlp_scaling_method": "none",
+            "acceptable_iter": 0,
+        }
+        if self._failures:  # redundant equalities may be why a run failed
+            options["perturb_always_cd"] = "yes"
+        if not is_newton:  # without second derivatives, the last digits take very long
+            options |= {"tol": max(tolerance, 1e-5), "limited_memory_max_history": 30}
+        if not all(chance.guide.is_dense for chance in self.chances):
+            options["mumps_pivot_order"] = 6  # it sets the few dense rows aside
+        return options
+
+    def _rescale(self, x: Floats, is_cold: bool) -> None:
+        own: dict[int, float] = {}
+        for chance in self.chances:
+            level = min(1.0, max(10 * (1 - chance.at(x)[1]), 1e-6))
+            own |= dict(
+                zip(chance.box.inputs, [*chance.guide.reach[chance.model.free], level], strict=True)
+            )
+        sizes = variable_sizes(self.program, own)
+        low, high = self.program.lower, self.program.upper
+        gap = self._push * np.minimum(np.nan_to_num(sizes, nan=1.0), high - low) * is_cold
+        inside = np.clip(x, low + gap, high - gap)
+        self._hollow = self._hollow or hollowed(self.program, self.chances, inside)
+        # An objective such as a logarithm is far steeper at the start. But one whose gradient
+        # vanishes at the optimum has not become small.
+        scaling = scaling_at(self._hollow, sizes, inside)
+        self._most_scale = min(self._most_scale, 1e3 * scaling.objective)
+        self._scaling = replace(scaling, objective=min(scaling.objective, self._most_scale))
+
+    def _admits(self, current: Floats, trial: Floats) -> bool:
+        """Refuse steps far past the level: beyond it the probability is flat, and shows no way."""
+        if self._floors[0] != current.tobytes():
+            self._floors = (current.tobytes(), [_floor(chance, current) for chance in self.chances])
+        floors = zip(self.chances, self._floors[1], strict=True)
+        return all(chance.surplus(trial) >= floor for chance, floor in floors)
+
+    def consistent(self, x: Floats) -> Floats:
+        """`x` with the outputs that its inputs give."""
+        x = x.copy()
+        for chance in self.chances:
+            x[chance.box.outputs] = 1.0
+            x[chance.box.outputs[:2]] = chance.outputs(x)
+            column = self.program.columns.get(id(chance.block.outcome))
+            if column is not None:
+                x[column] = x[chance.box.outputs[1]]
+        return x
+
+
+def _floor(chance: Chance, x: Floats) -> float:
+    """The least surplus of a trial point. With no level near, it follows the iterate down."""
+    now = chance.surplus(x)
+    if chance.block.is_enforced and now > 2 * _FLOOR:
+        return min(_FLOOR, now - 1e-9)
+    return now - (1.0 if chance.block.is_enforced else 0.5 + abs(now) / 4)

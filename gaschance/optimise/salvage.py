@@ -1,0 +1,60 @@
+"""What a solve that was stopped can still offer: its best point that meets the level."""
+
+import numpy as np
+from scipy import special
+
+from gaschance.describe.values import Floats
+from gaschance.estimate.aim import RARE
+from gaschance.estimate.simulation import Simulation, Simulator
+from gaschance.estimate.survey import Survey, survey
+from gaschance.optimise.loop.solve import CHECKS
+from gaschance.optimise.problem import Problem
+
+_TRIES = 6
+_SECONDS_TO_TRY, _SECONDS_TO_CHECK = 0.1, 0.8
+
+
+def salvage(problem: Problem, point: Floats, aimed: Survey | None) -> tuple[Floats, Simulation]:
+    """The best iterate, with capacities scaled down as far as the level needs; and its check.
+
+    `point` is where the solve had come to. All this takes about two seconds.
+    """
+    physics, level, terms, count = (
+        problem.function.physics,
+        problem.level,
+        problem.terms,
+        len(problem.start),
+    )
+    near = [s for s in problem.log.steps if s.probability > level - min(0.02, 1 - level)]
+    if near and len(point) == count:  # the trace has no settings
+        point = max(near, key=lambda step: step.objective).capacity
+    point = np.append(terms.tidied(point[:count]), point[count:])
+    aimed = aimed or survey(physics, point, is_rare=1 - level < RARE)
+
+    def check(factor: float, stream: int, seconds: float) -> Simulation:
+        key = (problem.function.seed, 2 * CHECKS + stream)
+        scaled = physics.inputs.with_capacity(point, factor)
+        return Simulator(physics, scaled, key, aimed).run(problem.tolerance / 2.5, seconds=seconds)
+
+    def excess(found: Simulation) -> float:
+        inside = np.clip(found.probability - found.standard_error, 1e-3, 1 - 1e-9)
+        return float(special.ndtri(inside) - special.ndtri(level))
+
+    # Regula falsi in the probit, which is nearly linear in the factor.
+    factor, high = 1.0, (1.0, excess(check(1.0, 0, _SECONDS_TO_TRY)))
+    if high[1] < 0 and point[:count].any():
+        low = (0.0, excess(check(0.0, 0, _SECONDS_TO_TRY)))
+        for _ in range(_TRIES - 2 if low[1] > 0 else 0):
+            middle = low[0] + (high[0] - low[0]) * np.clip(
+                (low[1] - 0.02) / (low[1] - high[1]), 0.1, 0.99
+            )
+            tried = (middle, excess(check(middle, 0, _SECONDS_TO_TRY)))
+            low, high = (tried, high) if tried[1] >= 0 else (low, tried)
+            if 0 <= tried[1] < 0.05:
+                break
+        factor = low[0]
+    for stream, shrink in enumerate((1.0, 0.95, 0.0), 1):
+        found = check(factor * shrink, stream, _SECONDS_TO_CHECK / stream)
+        if found.probability - found.standard_error >= level - problem.tolerance or not factor:
+            break
+    return physics.inputs.with_capacity(point, factor * shrink), found
