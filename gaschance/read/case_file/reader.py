@@ -13,6 +13,7 @@ from gaschance.describe import (
     Lognormal,
     Mixture,
     Node,
+    Observed,
     SideConstraint,
     Student,
     TruncatedGaussian,
@@ -34,6 +35,7 @@ DISTRIBUTIONS: dict[str, tuple[type[Demand], tuple[str, ...]]] = {
     "gaussian": (Gaussian, ("mean", "covariance")),
     "student": (Student, ("mean", "scale", "dof")),
     "lognormal": (Lognormal, ("log_mean", "log_covariance")),
+    "observed": (Observed, ("loads", "blur")),
     "mixture": (Mixture, ("components",)),
 }
 _WORDS = ("kind", "distribution", "setting", "control")  # their letter case carries no meaning
@@ -100,6 +102,8 @@ def first_new_key(document: dict[str, Any]) -> str | None:
                     return f"{noun} {item['id']!r}: the key {key!r}"
     demand = document.get("demand") or {}
     for law in (demand, *(demand.get("components") or ())):
+        if "loads" in law:
+            return "demand: the distribution 'observed'"
         for key, value in law.items():
             if isinstance(value, dict):
                 return f"demand: {key} in factors"
@@ -216,12 +220,27 @@ def _law_fields(
         )
     law, parameters = DISTRIBUTIONS[name]
     box = ("lower", "upper") if law is Gaussian else ()
-    fields = _fields(item, f"{label} ({name})", (own_key, "distribution", *parameters), box)
+    required = (own_key, "distribution", *(key for key in parameters if key != "blur"))
+    fields = _fields(item, f"{label} ({name})", required, (*parameters, *box))
+    if law is Observed:
+        _check_days(fields["loads"], label)
     del fields["distribution"]
     for key in (*parameters, *box):
         if _has_truth_value(fields.get(key)):
             raise InputError(f"{label}: {key} holds true or false. Write numbers instead.")
     return (TruncatedGaussian if fields.keys() & set(box) else law), fields
+
+
+def _check_days(rows: Any, label: str) -> None:
+    """NumPy would take text for numbers, and give its own error for rows of unequal length."""
+    is_table = isinstance(rows, list) and all(
+        isinstance(row, list) and len(row) == len(rows[0]) for row in rows
+    )
+    if not is_table:
+        raise InputError(f"{label}: loads must be rows of equal length, one for each day.")
+    for day, row in enumerate(rows, 1):
+        for load in (x for x in row if type(x) is not float or not abs(x) < 1e150):
+            values.number(load, f"{label}: each load of day {day}")
 
 
 def _has_truth_value(value: Any) -> bool:

@@ -48,6 +48,8 @@ def broken_floors(network: Network, demand: Demand, floors: Mapping[str, float])
 
 def _below(part: Part, signs: Floats, least: Floats) -> Floats:
     """The probability of `sign · load < least` at each node, and last at the balancing entry."""
+    if part.days is not None:
+        return np.mean(signs * _balanced(part.days) < least, axis=0)
     own = np.zeros(len(part.center)) if part.own is None else part.own
     if part.box is None and not part.logarithmic:
         variance = np.square(_balanced(part.factor.T)).sum(axis=0) + np.append(own**2, own @ own)
@@ -55,11 +57,8 @@ def _below(part: Part, signs: Floats, least: Floats) -> Floats:
         scores = np.where(variance > 0, gap / np.sqrt(np.maximum(variance, 1e-300)), 0.0)
         law = special.ndtr(scores) if math.isinf(part.dof) else special.stdtr(part.dof, scores)
         return np.where(variance > 0, law, gap > 0)
-    random = np.random.default_rng(0)
     count = max(_NUMBERS // len(own), 1000)
-    steps = random.standard_normal((count, part.factor.shape[1])) @ part.factor.T
-    loads = part.center + steps + random.standard_normal(steps.shape) * own
-    loads = np.exp(loads) if part.logarithmic else loads
+    loads = part.at(np.random.default_rng(0).standard_normal((count, part.rank)))
     loads = loads[part.inside(loads)]
     return np.sum(signs * _balanced(loads) < least, axis=0) / max(len(loads), 1)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gaschance.describe import Demand, Gaussian, History, Lognormal, Mixture, Student
+from gaschance.describe import Demand, Gaussian, History, Lognormal, Mixture, Observed, Student
 from gaschance.describe.demand.covariance import FactorCovariance
 
 
@@ -20,6 +20,8 @@ def demand_without(demand: Demand, names: Collection[str]) -> Demand:
         components = tuple(demand_without(law, names) for law in demand.components)
         closed = all(law.nodes == nodes for law in components)
         return Mixture(nodes, demand.weights, components) if closed else demand
+    if isinstance(demand, Observed):
+        return replace(demand, nodes=nodes, loads=demand.loads[:, kept])
     if not isinstance(demand, Gaussian | Student | Lognormal):
         return demand
 

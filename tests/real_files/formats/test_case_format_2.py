@@ -72,6 +72,16 @@ def test_an_addition_needs_version_2_and_is_written_with_it(load, saved, path, v
     assert (copy["version"], item) == (2, value)
 
 
+def test_observed_days_are_kept_in_version_2(load, saved):
+    days = {"nodes": ["town", "Mühle"], "distribution": "observed", "loads": [[1, 2], [3, 4.5]]}
+    with pytest.raises(InputError, match="'observed' needs format version 2"):
+        load(changed(("demand",), days))
+    assert saved(load(changed(("demand",), days, SECOND)))["demand"] == days | {"blur": 0.03}
+    for wrong in ([], [1, 2], [[1, 2], [3]], [[1, "2"]], [[1, True]], [[1, 10**400]], [[1]], {}):
+        with pytest.raises(InputError):
+            load(changed(("demand",), days | {"loads": wrong}, SECOND))
+
+
 def test_a_case_that_needs_nothing_new_is_written_as_version_1(load, saved):
     assert saved(load(json.dumps(SECOND)))["version"] == 1
 

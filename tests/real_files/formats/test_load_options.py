@@ -1,10 +1,12 @@
 """Spread, ceilings, settings and control, and what GasLib adds to them. All data are synthetic."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from gaschance.describe import Observed
 from gaschance.errors import InputError, InputWarning
 from gaschance.read import Gas, load_case, load_network, read_settings, save_case
 from tests.real_files import synthetic_gaslib as synthetic
@@ -108,14 +110,17 @@ def test_a_setting_has_three_spellings(one_day, text, setting):
         assert network.arc["stub"].setting == setting
 
 
-@pytest.mark.parametrize("law", ["gaussian", "student"])
+@pytest.mark.parametrize("law", ["gaussian", "student", "observed"])
 def test_an_entry_that_holds_a_pressure_loses_its_load(tmp_path, law):
     folder, settings = synthetic.write(tmp_path / "gaslib"), {"storage": "pressure:60"}
-    whole = load_case(folder, entry="main", law=law)
+    whole = load_case(folder, entry="main", law=None if law == "observed" else law)
+    if law == "observed":
+        whole = replace(whole, demand=Observed(whole.history.nodes, whole.history.loads))
     save_case(whole, tmp_path / "case.json")
     assert load_case(folder, entry="main", settings=settings).demand.nodes == whole.exits
     demand = load_case(tmp_path / "case.json", settings=settings).demand
-    assert (demand.nodes, demand.mean.tolist()) == (whole.exits, whole.demand.mean[1:].tolist())
+    assert demand.nodes == whole.exits
+    assert demand.typical == pytest.approx(whole.demand.typical[1:])
 
 
 def test_a_saved_result_gives_its_settings(one_day, tmp_path):
