@@ -97,6 +97,7 @@ class Guide(Surplus):
             self.sketch = Sketch(
                 self.table[self.sketched], anchor, drawn, score, self.spreads[self.sketched]
             )
+            self.tilts = self._tilts() if self.is_dense and not grade.is_rough else None
         self._last: State | None = None
 
     def at(self, point: Floats) -> "State":
@@ -108,12 +109,12 @@ class Guide(Surplus):
     def probability(self, point: Floats, with_hessian: bool) -> Jet:
         state = self.at(point)
         hessian = state.hessian(np.array([1.0, 0.0]), np.zeros((2, 2))) if with_hessian else None
-        return Jet(state.values[0], state.margins.gradient(state.slopes[0]), hessian)
+        return Jet(state.values[0], state.gradient(state.slopes[0]), hessian)
 
     def shortage(self, point: Floats, with_hessian: bool) -> Jet:
         state = self.at(point)
         hessian = state.hessian(np.array([0.0, 1.0]), np.zeros((2, 2))) if with_hessian else None
-        return Jet(state.values[1], state.margins.gradient(state.slopes[1]), hessian)
+        return Jet(state.values[1], state.gradient(state.slopes[1]), hessian)
 
     def narrow(self) -> None:
         """Smooth less."""
@@ -149,6 +150,14 @@ class Guide(Surplus):
             np.abs(self.probe.at(self.anchor, self.days).jacobian()) * scale / self.sizes[:, None]
         )
         return 1 / slopes.max(axis=0, initial=1.0)
+
+    def _tilts(self) -> Floats:
+        """What each margin's slopes lack, since one day stands for all on which it fails."""
+        tilts = np.zeros((len(self.table), len(self.anchor)))
+        slopes, counts = self.sketch.true_slopes(self.grade.width)
+        own = self.probe.at(self.anchor, self.days).jacobian()[self.sketched]
+        tilts[self.sketched] = (slopes - own) * (counts / (counts + 2))[:, None]
+        return tilts
 
     def _first_constraints(self) -> Constraints:
         """The certain ones, and those that would stop a solve that sold far too much."""
@@ -225,6 +234,8 @@ class State:
     def __init__(self, guide: Guide, margins: Margins) -> None:
         self.guide, self.margins = guide, margins
         changes = margins.values - guide.at_anchor
+        if guide.tilts is not None:
+            changes += guide.tilts @ (margins.point - guide.anchor)
         scaled = (guide.room + changes) / guide.sizes
         probability, self._weighed, self._rates = guide.sketch.at(
             changes[guide.sketched], guide.grade.width
@@ -238,7 +249,11 @@ class State:
     @cached_property
     def jacobian(self) -> Floats:
         """Of the margins, in the inputs."""
-        return self.margins.jacobian()
+        return self.margins.jacobian() + (0 if self.guide.tilts is None else self.guide.tilts)
+
+    def gradient(self, weights: Floats) -> Floats:
+        """Of `weights @ margins`, in the inputs."""
+        return weights @ self.jacobian if self.guide.is_dense else self.margins.gradient(weights)
 
     @cached_property
     def sketch_curvature(self) -> tuple[Floats, Any, Any]:

@@ -1,6 +1,6 @@
 """Lines on which every constraint is taken to be linear: the probability in the margins' changes.
 
-Each line is solved exactly at two radii near where it first fails. If the inputs then change a
+Each line is solved exactly at three radii near where it first fails. If the inputs then change a
 constraint's margin by the same amount on all lines, its roots move at constant rates.
 """
 
@@ -12,14 +12,17 @@ from gaschance.describe.values import Floats, Integers
 from gaschance.estimate.aim import Aim
 from gaschance.estimate.lines import Drawn, Lines, thinned
 from gaschance.estimate.survey import Survey
+from gaschance.flow.constraints.margins import Probe
 from gaschance.flow.constraints.table import UNSOLVED, Constraints
 from gaschance.flow.rays import radial
+from gaschance.flow.rays.bundle import Bundle
 from gaschance.flow.rays.weighing import Intervals, Weighed
 from gaschance.machine import compiled, in_threads
 
 _LEAST_SLOPE = 0.15  # a line that runs along a constraint is turned this much across it
 _BOXED_DRAWS = 8  # for each line kept
 _BATCH = 128
+_SLOPE_LINES = 384
 
 
 def draw_lines(
@@ -61,34 +64,80 @@ class Sketch:
     def __init__(
         self, table: Constraints, point: Floats, drawn: list[Drawn], score: float, spreads: Floats
     ) -> None:
-        def solve(task: tuple[Drawn, slice]) -> tuple[Floats, Floats]:
-            each, rows = task
-            bundle, radii = each.bundle.rays(rows), critical_radii(each, score)[rows, None]
-            loads = bundle.loads(radii + np.array([0.5, -0.5]))
-            far, near = table.margins(point, loads, 1e-8).reshape(len(radii), 2, -1).swapaxes(0, 1)
+        self._table, self._point, self._spreads = table, point, spreads
+        self._bundles = [each.bundle for each in drawn]
+        tasks = []
+        for each, part in zip(drawn, table.hydraulics.inputs.case.demand.parts, strict=True):
             # Steps are shorter on a narrow day of a Student law, and for observed days.
-            steps = np.linalg.norm(bundle.directions, axis=1) / lengths[id(each)]
-            least = _LEAST_SLOPE * spreads * np.minimum(steps, 1.0)[:, None] * each_blur[id(each)]
-            rates = 1 / np.where(np.abs(near - far) < least, least, near - far)
-            # Where the steady state ends, the bounds were as a rule broken before.
-            is_lost = (far == UNSOLVED * table.units) & (near > far)
-            rates = np.where(is_lost, 1 / spreads, rates)
-            return np.where(
-                is_lost,
-                radii - 0.5 + np.minimum(near * rates, 0.5),
-                radii + (near + far) / 2 * rates,
-            ), rates
-
-        lengths = {id(d): np.linalg.norm(d.bundle.directions, axis=1).mean() or 1.0 for d in drawn}
-        parts = table.hydraulics.inputs.case.demand.parts
-        each_blur = {id(d): part.blur for d, part in zip(drawn, parts, strict=True)}
-        tasks = [(d, slice(i, i + _BATCH)) for d in drawn for i in range(0, len(d.ends), _BATCH)]
-        solved = in_threads(solve, tasks if len(table) else [])
-        self._windows = np.concatenate([each.bundle.windows for each in drawn])
-        self._weights = np.concatenate([each.bundle.weights for each in drawn])
+            steps = np.resize(np.linalg.norm(each.bundle.directions, axis=1), len(each.ends))
+            paces = part.blur * np.minimum(steps / (steps.mean() or 1.0), 1.0) + 1e-12
+            radii, batches = critical_radii(each, score), range(0, len(steps), _BATCH)
+            for rows in (slice(first, first + _BATCH) for first in batches):
+                tasks.append((each.bundle.rays(rows), radii[rows, None], paces[rows, None]))
+        solved = in_threads(lambda task: self._linearise(*task), tasks if len(table) else [])
+        self._windows = np.concatenate([bundle.windows for bundle in self._bundles])
+        self._weights = np.concatenate([bundle.weights for bundle in self._bundles])
         none = [np.empty((len(self._weights), 0))]
         self._roots, self._rates = (np.concatenate([s[k] for s in solved] or none) for k in (0, 1))
         self._masses = np.diff(radial.masses(self._windows, 1))[:, 0] * self._weights
+
+    def true_slopes(self, width: float) -> tuple[Floats, Floats]:
+        """Each constraint's derivative in the inputs, averaged over where it ends the lines.
+
+        Returns those, and how many lines each rests on.
+        """
+        table, point = self._table, self._point
+        _, weighed, rates = self.at(np.zeros(len(table)), width)
+        marks = np.cumsum(
+            np.append(
+                0.0, np.abs(weighed.pulls * rates) * self._spreads[weighed.intervals.constraint]
+            )
+        )
+        counts = np.diff(np.floor(marks * _SLOPE_LINES / max(marks[-1], 1e-300) + 0.5))
+        picked, slopes = np.flatnonzero(counts), np.zeros((len(table), len(point)))
+        if not len(picked):
+            return slopes, np.zeros(len(table))
+        lines, radii = weighed.intervals.owner[picked], weighed.intervals.radius[picked]
+        loads, headings, first = [], [], 0
+        for bundle in self._bundles:
+            own = (first <= lines) & (lines < first + len(bundle.weights))
+            if own.any():
+                rays = bundle.rays(lines[own] - first)
+                loads.append(rays.loads(np.clip(radii[own], *rays.windows.T)))
+                headings.append(
+                    rays.directions * (loads[-1] if rays.logarithmic else np.ones((own.sum(), 1)))
+                )
+            first += len(bundle.weights)
+        chosen = weighed.intervals.constraint[picked]
+        margins = Probe(table, chosen, np.arange(len(chosen))).at(point, np.concatenate(loads))
+        # Where a constraint is steeper than its sketch, the same change moves its root less.
+        steepness = -np.sum(margins.in_loads() * np.concatenate(headings), axis=1) * rates[picked]
+        weights = counts[picked] * (steepness > 0.3)
+        np.add.at(
+            slopes, chosen, margins.jacobian() * (weights / np.maximum(steepness, 0.3))[:, None]
+        )
+        totals = np.bincount(chosen, weights, len(table))
+        return slopes / np.maximum(totals, 1)[:, None], totals
+
+    def _linearise(self, bundle: Bundle, radii: Floats, paces: Floats) -> tuple[Floats, Floats]:
+        """The roots on these lines, and how fast each moves with its margin."""
+        table, lost = self._table, UNSOLVED * self._table.units
+        loads = bundle.loads(radii + np.array([-0.5, 0.5]))
+        near, far = (
+            table.margins(self._point, loads, 1e-7).reshape(len(radii), 2, -1).swapaxes(0, 1)
+        )
+        least = _LEAST_SLOPE * self._spreads * paces
+        # Where the steady state ends, the bounds were as a rule broken before.
+        slopes = np.where(far == lost, self._spreads * paces, near - far)
+        rates = 1 / np.where(np.abs(slopes) < least, least, slopes)
+        roots = radii - 0.5 + near * rates
+        # Measured again where each line now ends, the roots that matter are nearly exact.
+        ends = np.where(rates > 0, roots, np.inf).min(axis=1, keepdims=True)
+        ends = np.clip(np.clip(ends, radii - 2, radii + 2), *bundle.windows.T[:, :, None])
+        again = table.margins(self._point, bundle.loads(ends), 1e-7)
+        return np.where(
+            again == lost, np.minimum(roots, np.where(rates > 0, ends, roots)), ends + again * rates
+        ), rates
 
     def at(self, changes: Floats, width: float) -> tuple[float, Weighed, Floats]:
         """The probability with the margins so changed; its parts; and the rate of each root."""
