@@ -36,7 +36,7 @@ def cross_validate(
     limit = values.optional_number(time_limit, "time_limit", minimum=0)
     deadline = math.inf if limit is None else time.perf_counter() + limit
     # The folds choose their own settings: those of the result have seen every day.
-    case = result.case.with_settings(dict.fromkeys(getattr(result, "chosen_settings", {})))
+    case = result.case.with_settings(dict.fromkeys(result.chosen_settings))
     settings = {"seed": result.seed, "confidence": result.confidence}
     folds = Folds(case, maximize_capacity, settings, blocks=blocks, deadline=deadline)
     try:

@@ -10,6 +10,7 @@ from gaschance.describe.demand import (
     Gaussian,
     Lognormal,
     Mixture,
+    Observed,
     Student,
     TruncatedGaussian,
 )
@@ -29,6 +30,7 @@ _FITS: dict[str, tuple[type[Demand], Callable[[History], Demand]]] = {
     "lognormal": (Lognormal, fit_lognormal),
     "seasons": (Mixture, fit_seasons),
     "temperature": (Mixture, fit_temperature),
+    "observed": (Observed, lambda history: Observed(history.nodes, history.loads)),
 }
 LAWS = tuple(_FITS)
 
@@ -70,8 +72,5 @@ def law_of(demand: Demand, history: History) -> str | None:
 
 def _outline(demand: Demand) -> Floats:
     """The centre and the spread of each load in each part of the law."""
-    spreads = (
-        np.hypot(np.linalg.norm(part.factor, axis=1), 0 if part.own is None else part.own)
-        for part in demand.parts
-    )
-    return np.concatenate([*(part.center for part in demand.parts), *spreads])
+    centers = (part.center for part in demand.parts)
+    return np.concatenate([*centers, *(part.deviations for part in demand.parts)])

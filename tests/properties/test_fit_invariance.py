@@ -5,7 +5,7 @@ from dataclasses import fields
 import numpy as np
 import pytest
 
-from gaschance.describe import History, Mixture
+from gaschance.describe import History, Mixture, Observed
 from gaschance.fit import LAWS, fit_demand
 
 pytestmark = [
@@ -30,6 +30,8 @@ def parameters(demand):
     if isinstance(demand, Mixture):
         return np.concatenate([demand.weights, *map(parameters, demand.components)])
     order = np.argsort(demand.nodes)
+    if isinstance(demand, Observed):
+        return demand.loads[:, order].ravel()
     values = [np.asarray(getattr(demand, field.name)) for field in fields(demand)[1:]]
     return np.concatenate([np.ravel(value[np.ix_(*[order] * value.ndim)]) for value in values])
 

@@ -106,8 +106,10 @@ def test_a_history_adds_a_backtest(run):
     assert (
         run("probability", "small", "--history", "loads.csv", "--json")["backtest"]["total"] == 400
     )
-    rows = run("laws", "small", "--history", "loads.csv", "--json")["results"]
-    assert [row["status"] for row in rows] == ["optimal"] * 5 + ["refused"]
+    rows = run("laws", "small", "--history", "loads.csv", "--json", "--no-cross-validate")[
+        "results"
+    ]
+    assert [row["status"] for row in rows] == ["optimal"] * 5 + ["refused", "optimal"]
 
 
 def test_gaslib_11_with_its_valve_closed(run, data):

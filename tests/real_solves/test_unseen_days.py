@@ -123,3 +123,13 @@ def test_the_command_line_shows_it_unless_switched_off(tmp_path, monkeypatch, ca
     assert f"Unseen days: {shown['feasible']} of 500" in page
     assert "not estimated: switched off" in run("solve", "--no-cross-validate")
     assert "Recommended: --law gaussian. No law meets" in run("laws", "--law", "gaussian")
+
+
+def test_the_observed_law_holds_on_its_days_and_is_cross_validated_on_others():
+    result = gc.maximize_capacity(case_of(HARD_WINTER, law="observed"), 0.9)
+    assert result.status == "optimal" and result.backtest.share >= 0.9
+    assert result.objective == pytest.approx(MOST - np.quantile(HARD_WINTER, 0.9), rel=0.01)
+    blocks = np.array_split(np.arange(DAYS), 5)
+    held = [HARD_WINTER[b] <= np.quantile(np.delete(HARD_WINTER, b), 0.9) for b in blocks]
+    found = gc.cross_validate(result).unseen
+    assert found.law == "observed" and found.share == pytest.approx(np.mean(held), abs=0.01)

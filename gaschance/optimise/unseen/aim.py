@@ -62,7 +62,7 @@ def _raised(plain: Result, folds: Folds, settings: Mapping[str, Any]) -> Result:
             f"at the aim {found.aim:.6g}, and {first.share:.1%} for this allocation. Try another "
             "law, or a lower level"
         )
-        return replace(plain, status="inaccurate", message=message, unseen=first, is_global=False)
+        return replace(_refused(plain, "inaccurate", message), unseen=first)
     left = folds.deadline - time.perf_counter()
     own = {"start": plain.capacity, "time_limit": max(left, 0) if math.isfinite(left) else None}
     if settings.get("tolerance") is not None:
@@ -104,4 +104,8 @@ def _rounded(risk: float) -> float:
 
 def _unconfirmed(plain: Result, status: str, reason: str) -> Result:
     message = f"the level holds under the law, but is not confirmed on unseen days: {reason}"
-    return replace(plain, status=status, message=message, unseen_skipped=reason, is_global=False)
+    return replace(_refused(plain, status, message), unseen_skipped=reason)
+
+
+def _refused(plain: Result, status: str, message: str) -> Result:
+    return replace(plain, status=status, message=message, is_global=False, meets_level=False)
