@@ -13,6 +13,7 @@ NAMES = (
     "scaling",
     "rival",
     "planning",
+    "expansion",
     "honesty",
     "unseen",
     "reliability",

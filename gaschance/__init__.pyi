@@ -33,6 +33,8 @@ from .flow.choice import is_feasible
 from .optimise.block.constraint import ChanceConstraint
 from .optimise.block.model import capacity_model
 from .optimise.convexity import is_convex
+from .optimise.expansion.expand import expand, expansion_frontier
+from .optimise.expansion.result import Expansion, ExpansionFrontier
 from .optimise.frontier import Frontier, frontier
 from .optimise.maximize import maximize_capacity
 from .optimise.plugin.solver import Solver
@@ -71,6 +73,8 @@ __all__ = [
     "Choice",
     "Demand",
     "Estimate",
+    "Expansion",
+    "ExpansionFrontier",
     "Frontier",
     "Gas",
     "Gaussian",
@@ -108,6 +112,8 @@ __all__ = [
     "cross_validate",
     "draw_loads",
     "example_one",
+    "expand",
+    "expansion_frontier",
     "fit_demand",
     "frontier",
     "is_convex",
