@@ -53,10 +53,11 @@ def rays():
     return figure
 
 
-def medium():
-    return gc.plot_network(gc.maximize_capacity(gc.load_case("medium"), 0.9)).figure
+def ring():
+    ax = plt.figure(figsize=(7, 4.2), layout="constrained").add_subplot()
+    return gc.plot_network(gc.maximize_capacity(gc.load_case("ring"), 0.9), ax=ax).figure
 
 
 if __name__ == "__main__":
-    for draw in (rays, medium):
+    for draw in (rays, ring):
         draw().savefig(HERE / f"{draw.__name__}.png", dpi=100)

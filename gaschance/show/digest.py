@@ -13,9 +13,7 @@ STOPS = {"time_limit": "the time limit", "interrupted": "Ctrl-C"}
 
 def has_allocation(result: Result) -> bool:
     """Whether the capacities passed the check: optimal, or the best of a stopped solve."""
-    return result.status == "optimal" or (
-        result.status in STOPS and getattr(result, "meets_level", False)
-    )
+    return result.status == "optimal" or (result.status in STOPS and result.meets_level)
 
 
 def worst_bottlenecks(result: Result, most: int) -> list[Bottleneck]:

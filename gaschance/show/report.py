@@ -53,7 +53,7 @@ def save_report(result: Result, path: str | os.PathLike[str], *, command: str = 
         unsold=[name for name in case.exits if name not in sold],
         limits=[(item, digest.nomination_text(item.nomination, sold)) for item in limits],
         nominations=bool(sold) and any(item.nomination for item in limits),
-        settings=digest.setting_rows(case, getattr(result, "chosen_settings", {})),
+        settings=digest.setting_rows(case, result.chosen_settings),
         typical=typical,
         typical_total=sum(typical.get(name, 0.0) for name in case.exits),
         weighted=bool((case.weights != 1).any()),

@@ -5,6 +5,7 @@ import io
 import json
 import sys
 import time
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -55,7 +56,34 @@ def test_long_lists_are_cut_in_the_terminal_and_whole_in_the_files(run, tmp_path
     assert [name for name in sold if f"<td>{name}</td>" in front] == sold[:10]
     assert all(f"<td>{name}</td>" in folded for name in sold[10:])
     assert "The demand is synthetic" in front
+    assert "synthetic" in text
     assert "and 30 more" in run("probability street.json --capacity x.csv")
+
+
+def test_ctrl_c_still_gives_a_checked_allocation(run, tmp_path, monkeypatch):
+    def press(step):
+        if step.iteration >= 4:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(terminal, "iteration_progress", lambda _: nullcontext(press))
+    text = run("solve medium --csv x.csv --report r.html", status=130)
+    assert "meets the level, but is not optimal" in text
+    assert ", not optimal</p>" in (tmp_path / "r.html").read_text("utf-8")
+    assert ",interrupted" in (tmp_path / "x.csv").read_text()
+    case = gc.load_case("medium")
+    with pytest.warns(gc.InputWarning, match="interrupted"):
+        x = gc.read_capacity("x.csv", case)
+    assert x.sum() > 0
+    assert gc.simulate(case, x).probability > 0.898
+
+
+def test_chosen_settings_are_shown_and_travel_with_the_result(run, tmp_path):
+    result = run("solve small --control fixed --json --report r.html")
+    (tmp_path / "saved.json").write_text(json.dumps(result))
+    assert result["settings"] == {"terminal": {"pressure": pytest.approx(70, abs=0.01)}}
+    assert ">chosen</td>" in (tmp_path / "r.html").read_text("utf-8")
+    again = run("probability small --capacity saved.json --json")
+    assert again["probability"] == pytest.approx(0.9, abs=2e-3)
 
 
 def test_pressures_of_one_pipe_with_a_saved_result_and_its_settings(run, tmp_path):

@@ -67,7 +67,7 @@ def _deliver(result: "gc.Result", options: argparse.Namespace) -> None:
             gc.save_report(result, options.report, command=command)
     finally:
         if options.json:
-            terminal.print_json(result.to_dict())
+            terminal.print_json(result.to_dict() | {"synthetic_demand": result.case.is_synthetic})
         else:
             _print_result(result, options.csv)
 
@@ -78,6 +78,8 @@ def _print_result(result: "gc.Result", csv: str | None) -> None:
 
     title, rows = result.summary()
     rows = [row for row in rows if row[0] != "warning"]  # shown already
+    if result.case.is_synthetic:
+        rows.append(("demand", "synthetic: its variation is assumed, not observed"))
     print(display.as_text(title, rows))
     case, usable = result.case, digest.has_allocation(result)
     sold = sales(case, result.capacity)
@@ -101,7 +103,7 @@ def _print_result(result: "gc.Result", csv: str | None) -> None:
         if not (sold and any(item.nomination for item in limits)):
             lines = [line[::2] for line in lines]
         terminal.print_table(lines[0], lines[1:], left=len(lines[0]) - 1)
-    if usable and (chosen := getattr(result, "chosen_settings", {})):
+    if usable and (chosen := result.chosen_settings):
         settings = [row[:3] for row in digest.setting_rows(case, chosen) if row[3] == "chosen"]
         where = "--json and --report list all"
         terminal.print_leading(("set", "kind", "to"), settings, where, left=3, most=60)

@@ -30,7 +30,10 @@ class Drawing:
         self._draw_arcs(built)
         self._draw_nodes()
         ax.set_axis_off()
-        ax.margins(0.06 if self.is_dense else 0.1)
+        # Room for circles and labels. Plain margins would give way to the aspect ratio.
+        room = (0.03 if self.is_dense else 0.08) * np.ptp(points, axis=0)
+        ax.update_datalim([points.min(axis=0) - room, points.max(axis=0) + room])
+        ax.margins(0.02)
         if to_scale:
             ax.set_aspect("equal", adjustable="datalim")
 
