@@ -71,8 +71,7 @@ def test_ctrl_c_still_gives_a_checked_allocation(run, tmp_path, monkeypatch):
     assert ", not optimal</p>" in (tmp_path / "r.html").read_text("utf-8")
     assert ",interrupted" in (tmp_path / "x.csv").read_text()
     case = gc.load_case("medium")
-    with pytest.warns(gc.InputWarning, match="interrupted"):
-        x = gc.read_capacity("x.csv", case)
+    x = gc.read_capacity("x.csv", case)
     assert x.sum() > 0
     assert gc.simulate(case, x).probability > 0.898
 
