@@ -50,7 +50,7 @@ class Ascent:
         days: Scenarios,
         pairs: Integers,
         shares: Floats,
-        starts: Floats,
+        starts: Floats | None,
         goals: Floats | None = None,
         steps: int = 10,
     ) -> Peak:
@@ -100,7 +100,7 @@ class Ascent:
                 peak.keep_better(rows, self._visit(days, pairs, shares, peak.states)[0])
 
     def _visit(
-        self, days: Scenarios, pairs: Integers, shares: Floats, starts: Floats
+        self, days: Scenarios, pairs: Integers, shares: Floats, starts: Floats | None
     ) -> tuple[Peak, Floats]:
         extra = days.sizes[:, None] * self.extra
         states, solved, slopes = self.hydraulics.solve(days.loads + shares * extra, starts, pairs)

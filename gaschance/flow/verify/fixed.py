@@ -55,7 +55,8 @@ class FixedTester:
         mesh = zones.mesh
         loads = np.ascontiguousarray(flows[:, : mesh.free])
         scales = np.abs(flows[:, : mesh.nodes]).sum(axis=1) + sizes * self._added.sum() + 1e-300
-        scales = np.maximum(scales, np.abs(self._starts[1][0, mesh.nodes :]).max())
+        if self._starts[1] is not None:
+            scales = np.maximum(scales, np.abs(self._starts[1][0, mesh.nodes :]).max())
         verdicts = Verdicts(np.zeros(count, dtype=np.int64), np.full(count, ITERATION))
         busy, solved = zones.solve(loads + sizes[:, None] * self._added, self._starts[1])
         idle, also = zones.solve(loads, self._starts[0]) if self._added.any() else (busy, solved)

@@ -1,6 +1,7 @@
 """Steady states of one mesh: where Newton's method starts, and what follows if it fails."""
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,12 @@ from gaschance.flow.verify.mesh import Mesh, plan_elimination
 from gaschance.flow.verify.newton import Effort, iterate
 
 _NO_PAIRS = np.zeros((0, 2), dtype=np.int64)
+
+# Iterations, first smoothing, its least shrinking, and the longest step. A near start needs no
+# smoothing. Where stations keep switching, much of it leads the way, but slowly.
+_Attempt = tuple[int, float, float, float]
+_WARM = (32, 1e-9, 1e-4, 2.0)
+_COLD = ((100, 1e-6, 1e-4, 2.0), (200, 1e-6, 1e-4, 0.5), (400, 0.1, 0.5, 0.5))
 
 
 class Solution(NamedTuple):
@@ -32,14 +39,13 @@ class Hydraulics:
         flow = 0.01 * math.sqrt((self.level or 1.0) / usual)
         # Where no pressure is held, a state has only the drops, and needs fewer digits.
         friction, tolerance = (0.0, 1e-8) if self.level else (1e-6 * least, 1e-6)
-        self._effort = Effort(flow, self.level, friction, tolerance, 50, 1e-2, 1e-4, 2.0)
-        self._cold = np.zeros((1, mesh.width))
-        self._cold[0, : mesh.free], self._cold[0, mesh.free : mesh.nodes] = self.level, mesh.held
+        self._scales = flow, self.level, friction, tolerance
+        self._squares = self._unloaded() if self.level else np.zeros(mesh.nodes)
 
-    def start(self, loads: Floats) -> Floats:
-        """One row to start from, for load vectors like `loads`."""
+    def start(self, loads: Floats) -> Floats | None:
+        """One row to start from, for load vectors like `loads`, if they have a steady state."""
         found = self.solve(loads[None])
-        return found.states if found.solved[0] and loads.any() else self._cold
+        return found.states if found.solved[0] and loads.any() else None
 
     def solve(
         self, loads: Floats, starts: Floats | None = None, pairs: Integers = _NO_PAIRS
@@ -49,24 +55,58 @@ class Hydraulics:
         For each of `pairs`, two columns of a state, `slopes` is the derivative of the first minus
         the second in the loads.
         """
-        loads, pairs = np.ascontiguousarray(loads), np.ascontiguousarray(pairs)
-        starts = self._cold if starts is None else np.ascontiguousarray(starts)
-        if not len(loads):
-            return Solution(np.zeros((0, self.mesh.width)), np.zeros(0, dtype=bool), loads)
-        found = self._run(self._effort, loads, starts, pairs)
-        # Where stations keep switching, start cold: first with much smoothing, then with little.
-        for smoothing, shrink, reach in ((0.3, 0.5, 0.5), (1e-4, 0.5, 0.2)):
-            if len(again := np.flatnonzero(~found.solved)):
-                effort = Effort(*self._effort[:4], 200, smoothing, shrink, reach)
-                chosen = pairs[again] if len(pairs) else pairs
-                retried = self._run(effort, loads[again], self._cold, chosen)
-                found.states[again], found.solved[again] = retried.states, retried.solved
-                if len(pairs):
-                    found.slopes[again] = retried.slopes
+        found = Solution(
+            np.empty((len(loads), self.mesh.width)),
+            np.zeros(len(loads), dtype=bool),
+            np.empty((len(pairs), self.mesh.free)),
+        )
+        if starts is not None and len(loads):
+            self._run(_WARM, loads, starts, pairs, found)
+        for attempt in _COLD:
+            if len(rows := np.flatnonzero(~found.solved)):
+                chosen = rows[: len(pairs)]
+                again = Solution(found.states[rows], found.solved[rows], found.slopes[chosen])
+                self._run(attempt, loads[rows], self._cold(loads[rows]), pairs[chosen], again)
+                found.states[rows], found.solved[rows], found.slopes[chosen] = again
         return found
 
-    def _run(self, effort: Effort, loads: Floats, starts: Floats, pairs: Integers) -> Solution:
-        states, solved = np.empty((len(loads), self.mesh.width)), np.empty(len(loads), dtype=bool)
-        slopes = np.empty((len(pairs), self.mesh.free))
-        iterate(self.mesh, self._plan, effort, loads, starts, pairs, states, slopes, solved)
-        return Solution(states, solved, slopes)
+    def _run(
+        self, attempt: _Attempt, loads: Floats, starts: Floats, pairs: Integers, into: Solution
+    ) -> None:
+        loads, starts = np.ascontiguousarray(loads), np.ascontiguousarray(starts)
+        effort, pairs = Effort(*self._scales, *attempt), np.ascontiguousarray(pairs)
+        iterate(self.mesh, self._plan, effort, loads, starts, pairs, *into)
+
+    def _cold(self, loads: Floats) -> Floats:
+        """A start for each row of `loads`: all stations open, and a modest flow in each pipe."""
+        mesh, pipes = self.mesh, len(self.mesh.resistance)
+        starts = np.zeros((len(loads), mesh.width))
+        starts[:, : mesh.nodes] = self._squares
+        if len(mesh.laws):
+            total = np.abs(loads).sum(axis=1, keepdims=True)
+            modest = np.sqrt(0.01 * self._squares[mesh.tail[:pipes]] / (mesh.resistance + 1e-100))
+            starts[:, mesh.nodes : -1] = 0.1 * total
+            starts[:, mesh.nodes : mesh.nodes + pipes] = np.minimum(0.05 * total, modest)
+        return starts
+
+    def _unloaded(self) -> Floats:
+        """The squared pressures that the nearest supply gives each node, without friction."""
+        mesh, pipes = self.mesh, len(self.mesh.resistance)
+        onward: list[list[tuple[int, int]]] = [[] for _ in range(mesh.nodes)]
+        for e, (tail, head) in enumerate(zip(mesh.tail.tolist(), mesh.head.tolist(), strict=True)):
+            onward[tail].append((head, e))
+            onward[head] += [(tail, e)] * (e < pipes)
+        squares: dict[int, float] = {}
+        waiting = deque(enumerate(mesh.held.tolist(), start=mesh.free))
+        while waiting:
+            v, square = waiting.popleft()
+            if v in squares:
+                continue
+            squares[v] = square
+            for other, e in onward[v]:
+                if e < pipes:
+                    waiting.appendleft((other, square))
+                else:
+                    target, least, most = mesh.laws[e - pipes]
+                    waiting.append((other, min(max(target, least * square), most * square)))
+        return np.array([*(squares.get(v, self.level) for v in range(mesh.free)), *mesh.held])

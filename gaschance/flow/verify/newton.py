@@ -243,7 +243,7 @@ def _advance(
             lane[_STATUS, i] = _SOLVED
             continue
         running = True
-        if iteration > 8:  # a residual that stops falling is a cycle of steps
+        if iteration > effort.iterations // 4:  # a residual that stops falling is a cycle of steps
             factor = 1.5 if error < lane[_BEFORE, i] or error < smoothing else 0.5
             share[i] = lane[_DAMPING, i] = min(1.0, max(0.1, factor * lane[_DAMPING, i]))
         if has_stations:
@@ -292,8 +292,8 @@ def iterate(
     starts: Floats,
     pairs: Integers,
     states: Floats,
-    slopes: Floats,
     solved: Booleans,
+    slopes: Floats,
 ) -> None:
     """Fill `states` and `solved` for the rows of `loads`, from one row of `starts` or one each.
 

@@ -172,7 +172,7 @@ class Search:
         return (effects[index[:, 0]] > effects[index[:, 1]]).astype(float)
 
     @cached_property
-    def _start(self) -> Floats:
+    def _start(self) -> Floats | None:
         return self._hydraulics.start(self._middle)
 
     def _effects(self, columns: Integers) -> Floats:

@@ -23,10 +23,11 @@ _SMOOTHING = 1e-5  # of |q|, whose second derivative would jump
 _OPTIONS = {
     "print_level": 0,
     "sb": "yes",
-    "tol": 1e-6,
-    "acceptable_tol": 1e-4,
+    "tol": 1e-7,
+    "acceptable_tol": 1e-6,
     "acceptable_iter": 5,
     "max_iter": 150,
+    "mumps_pivot_order": 0,  # minimum degree, which suits networks
     "mu_strategy": "adaptive",
     "bound_relax_factor": 0.0,
     "nlp_scaling_method": "none",
@@ -171,7 +172,7 @@ class _Callbacks:
         return self._values(x)[1:]
 
     def gradient(self, x: Floats) -> Floats:
-        return np.bincount(self._cost_columns, self._slopes(x)[self._in_cost], len(x))
+        return np.bincount(self._cost_columns, self._slopes(x)[self._in_cost], len(x)) + 0.0
 
     def jacobian(self, x: Floats) -> Floats:
         return self._slopes(x)[~self._in_cost]
@@ -192,7 +193,7 @@ class _Callbacks:
         q = x[self._friction[1]]
         friction = self._friction[2] * q * np.hypot(q, _SMOOTHING)
         terms = np.concatenate([linear * x[column], factor * x[left] * x[right], friction])
-        return np.bincount(self._term_rows, terms, len(self.sides[2]) + 1)
+        return np.bincount(self._term_rows, terms, len(self.sides[2]) + 1) + 0.0
 
     def _slopes(self, x: Floats) -> Floats:
         _, left, right, factor = self._product

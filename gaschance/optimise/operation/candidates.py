@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +19,11 @@ from gaschance.optimise.operation.switches import ACTIVE, Switching
 from gaschance.optimise.operation.tuning import Scenario
 
 # Budgets of `LocalSearch.work`. A core does a million in about five seconds.
-_TO_HOLD, _TO_SELL, _TO_SETTLE = 2e7, 5e5, 3e6
+_TO_HOLD, _TO_SELL, _TO_SETTLE = 2e7, 8e5, 3e6
 _OUTLINES, _OUTLINE_SECONDS = 4, 60.0
+_FEW_CYCLES = 50  # with more, an outline takes a minute and is the last resort
 _PATIENCE, _ROUNDS = 20, 8
-_CARRIED, _NEARLY_CARRIED = 1e-4, 0.05  # violations
+_CARRIED, _NEARLY_CARRIED = 2e-5, 0.05  # violations
 
 
 class Operation(NamedTuple):
@@ -57,7 +59,7 @@ class _Planner:
         self._search, self._sample, self._case = search, sample, search.case
         self._tails = [sample.high, sample.low]
         self._nothing = np.zeros(len(search.case.exits))
-        self._outlines = self._proposals()
+        self._outlines: Iterator[Switching] | None = None
 
     def hold(self) -> tuple[Trial, float]:
         """The likeliest operation found with nothing sold, and its probability."""
@@ -92,13 +94,18 @@ class _Planner:
         if search.is_over(math.inf):
             return
         scenarios = _selling(self._tails)
-        states, budget = switches.states(holding.switching), search.work + _TO_SELL
-        working = [name for name, state in states.items() if state in ACTIVE]
-        alike = (switches.changed(holding.switching, dict.fromkeys(working, k)) for k in ACTIVE)
-        starts: list[Trial] = []
-        for switching in dict.fromkeys([holding.switching, *switches.first()[:1], *alike]):
-            if not (starts and search.is_over(budget)):
-                starts += filter(None, [search.trial(switching, scenarios, holding)])
+        firsts = dict.fromkeys([holding.switching, switches.first()[0]])
+        working = [
+            n for n, state in switches.states(switches.first()[0]).items() if state in ACTIVE
+        ]
+        alike = [switches.changed(s, dict.fromkeys(working, k)) for s in firsts for k in ACTIVE]
+        budget, starts = search.work + _TO_SELL, []
+        for switching in dict.fromkeys([*firsts, *alike]):
+            # Other starts are worth their work only where programs are small.
+            if trial := search.trial(switching, scenarios, holding):
+                starts.append(trial)
+                if search.is_over(budget - 6 * trial.tuning.work):
+                    break
         found = [*search.descend(starts, scenarios, _PATIENCE, budget), *starts]
         for trial in sorted(dict.fromkeys(found), key=lambda trial: trial.tuning.cost)[:3]:
             if operation := self._settle(trial):
@@ -119,22 +126,22 @@ class _Planner:
                 "the inlet and outlet bounds of the stations leave some node no pressure, "
                 "however they are switched. Correct those bounds."
             )
+        self._outlines = self._outlines or self._proposals(best.tuning.flows)
+        outlined = filter(None, (search.trial(s, scenarios) for s in self._outlines))
         # An outline comes first where the guess is far off, as small changes would not help.
-        if best.tuning.violation > _NEARLY_CARRIED and (switching := next(self._outlines, None)):
-            starts += filter(None, [search.trial(switching, scenarios)])
+        if best.tuning.violation > _NEARLY_CARRIED and self._case.network.cycles <= _FEW_CYCLES:
+            starts += islice(outlined, 1)
         while starts:
             for trial in search.descend(starts, scenarios, _PATIENCE, _TO_HOLD):
                 if trial.tuning.cost < best.tuning.cost:
                     yield (best := trial)
-            starts = []
-            while not starts and (switching := next(self._outlines, None)):
-                starts += filter(None, [search.trial(switching, scenarios)])
+            starts = [*islice(outlined, 1)]
 
-    def _proposals(self) -> Iterator[Switching]:
-        search = self._search
+    def _proposals(self, flows: Floats) -> Iterator[Switching]:
+        search, loads = self._search, self._sample.high.loads
         if search.is_over(_TO_HOLD) or not search.switches.names:
             return
-        outline = Outline(self._case, search.switches, search.scales, self._sample.high.loads)
+        outline = Outline(self._case, search.switches, search.scales, loads, flows)
         left = _OUTLINE_SECONDS
         for _ in range(_OUTLINES):
             began = time.perf_counter()

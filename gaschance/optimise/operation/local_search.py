@@ -53,7 +53,9 @@ class LocalSearch:
             return None
         skeleton = Skeleton(network, set(switches.names), self.scales)
         kinds = skeleton.kinds(switches.states(switching))
-        tuning = tune(case, skeleton, kinds, scenarios, start and start.tuning, self.deadline)
+        tuning = tune(
+            case, skeleton, kinds, scenarios, start.tuning if start else None, self.deadline
+        )
         self.work += tuning.work
         idle = dict.fromkeys(case.network.open_settings, "closed")  # for those that are cut off
         settings = idle | settings | tuning.settings

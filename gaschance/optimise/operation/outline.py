@@ -21,9 +21,14 @@ _GAP, _NODES = 0.3, 500
 
 
 class Outline:
-    """Each switch has two binaries: whether it ties its two pressures, and whether it works."""
+    """Each switch has two binaries: whether it ties its two pressures, and whether it works.
 
-    def __init__(self, case: Case, switches: Switches, scales: Scales, loads: Floats) -> None:
+    The pipes' law is exact at the flows `usual`, by arc of the case and in the units of `scales`.
+    """
+
+    def __init__(
+        self, case: Case, switches: Switches, scales: Scales, loads: Floats, usual: Floats
+    ) -> None:
         self._switches, self._algebra = switches, Algebra()
         stations = [arc.id for arc in case.network.operated.arcs if arc.is_station]
         passive = case.network.with_settings(dict.fromkeys(stations, "bypass")).operated
@@ -32,7 +37,9 @@ class Outline:
         arcs, nodes = np.flatnonzero(needed), np.union1d(skeleton.ends[needed], skeleton.supplies)
         self._square = self._pressures(nodes, low, high)
         flow = self._flows(arcs, nodes, loads)
-        drop = add_drops(self._algebra, skeleton, arcs, flow, loads, self._high)
+        known = dict(zip(case.network.arc, usual, strict=True))
+        usual = np.array([known[skeleton.arcs[e].id] for e in arcs])
+        drop = add_drops(self._algebra, skeleton, arcs, flow, loads, self._high, usual)
         plain = ~skeleton.is_switch[arcs]
         columns = np.column_stack([self._square[skeleton.ends[arcs]], drop])[plain]
         laws = self._algebra.rows(np.zeros(len(columns)), 0.0)

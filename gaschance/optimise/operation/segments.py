@@ -21,11 +21,13 @@ def add_drops(
     flow: Integers,
     loads: Floats,
     high: Floats,
+    usual: Floats,
 ) -> Integers:
     """A variable for the drop in each of `arcs`, whose flows are the variables `flow`.
 
     Off the cycles the drop is a constant. The flows of pipes in series differ by constants, so
-    such a chain shares one set of segments. `high` bounds the squared pressure at each node.
+    such a chain shares one set of segments. `high` bounds the squared pressure at each node. The
+    law is exact at the `usual` flows of the arcs, unless they are NaN.
     """
     base, whirl = _flows(skeleton, arcs, loads)
     drop = algebra.variables(np.full(len(arcs), -np.inf), np.inf, 0.0)
@@ -42,7 +44,12 @@ def add_drops(
         # A chain that can drop little needs few segments. They are shortest around no flow.
         half = int(np.clip(np.ceil(_SEGMENTS * reach * np.sqrt(r.sum() / span)), 1, _SEGMENTS))
         steps = np.linspace(-1, 1, 2 * half + 1)
-        flows = base[chain] + sign * (reach * steps * np.abs(steps) ** 0.7 - centre)[:, None]
+        shifts = reach * steps * np.abs(steps) ** 0.7 - centre
+        lead = chain[np.argmax(r)]
+        known = np.sign(whirl[lead]) * (usual[lead] - base[lead])
+        if np.abs(shifts - known).min() > 0.02 * reach:
+            shifts = np.sort(np.append(shifts, known))
+        flows = base[chain] + sign * shifts[:, None]
         points = np.column_stack([r * flows * np.abs(flows), flows[:, 0]])
         _interpolate(algebra, np.append(drop[chain], flow[chain[0]]), points)
     return drop

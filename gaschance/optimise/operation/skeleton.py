@@ -58,12 +58,15 @@ class Skeleton:
         self.supplies = np.array([self.place[name] for name in network.supplies])
         self.supply_limits = flow_limits([network.node[n] for n in network.supplies]) / scales.flow
         # A squared pressure hides a violation by some bar where the pressure is low.
-        self.weights = 1 / np.sqrt(np.clip(self.high, 1e-3, 1.0))
+        count, zone = components(self.size, self.ends[~self.is_switch])
+        lowest = np.ones(count)
+        np.minimum.at(lowest, zone, self.high)
+        self.weights = 1 / np.sqrt(np.maximum(lowest[zone], 1e-3))
         self._leaves = self._peel()
 
     def loads(self, nodes: Sequence[str], loads: Floats) -> Floats:
         """The `loads` of these `nodes`, by merged node."""
-        return np.bincount([self.place[n] for n in nodes], loads / self.scales.flow, self.size)
+        return np.bincount([self.place[n] for n in nodes], loads, self.size) / self.scales.flow
 
     def whole(self, loads: Floats) -> tuple[Booleans, Floats, Floats, Floats]:
         """Which arcs a scenario needs, and the load, lower and upper bound of each node."""

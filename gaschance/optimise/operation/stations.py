@@ -21,6 +21,7 @@ class Station(NamedTuple):
     outlet: int
     lifts: tuple[float, float]
     is_on_cycle: bool
+    cost: float  # of a violation; more than that of the bounds it could relieve
 
     @property
     def level(self) -> float:
@@ -32,7 +33,7 @@ class Station(NamedTuple):
 
         Return the law's row, and those of the limits on the flow's direction and on the ratio.
         """
-        (law,), (forward,) = algebra.rows(0.0, 0.0), algebra.soft(0.0, PENALTY)
+        (law,), (forward,) = algebra.rows(0.0, 0.0), algebra.soft(0.0, self.cost)
         algebra.linear([law, forward], [self.outlet, self.flow], 1.0)
         limits = [forward]
         if kind is None:
@@ -45,13 +46,13 @@ class Station(NamedTuple):
             least = max(least, self.level) if self.arc.kind == "compressor" else least
             for sign, ratio in ((1.0, least), (-1.0, most)):
                 if 0 < ratio < np.inf:
-                    limits += [*algebra.soft(0.0, 3 * PENALTY)]
+                    limits += [*algebra.soft(0.0, self.cost)]
                     algebra.linear(limits[-1], [self.outlet, self.inlet], [sign, -sign * ratio])
         if self.is_on_cycle:
             # Other settings may fix both pressures, and the program must still have an answer.
             errors = algebra.variables(np.zeros(2), np.inf, 0.0)
             algebra.linear(law, errors, [1.0, -1.0])
-            algebra.linear(COST, errors, 3 * PENALTY)
+            algebra.linear(COST, errors, self.cost)
         return law, limits
 
     def _given(self, algebra: Algebra, law: int) -> None:

@@ -79,13 +79,16 @@ class Switches:
         states = self.states(switching)
         worth = {name: self._worth(name, tuning) for name in self.names}
         single: list[tuple[float, Switching]] = []
-        obvious = {}
+        blocked, level = {}, {}
         for name, state in states.items():
             if self.network.arc[name].is_station and worth[name] > _FELT:
-                others, is_obvious = self._others(name, state, tuning, name in on_cycles)
-                obvious |= {name: others[0]} if is_obvious else {}
+                others, is_blocked = self._others(name, state, tuning, name in on_cycles)
+                if is_blocked:
+                    blocked[name] = "closed" if name in on_cycles else "bypass"
+                elif others[:1] == ["bypass"] and state != "closed":
+                    level[name] = "bypass"
                 for rank, other in enumerate(others):
-                    promise = worth[name] * (10 if is_obvious else 1) / 10**rank
+                    promise = worth[name] * (10 if is_blocked else 1) / 100**rank
                     single.append((promise, self.changed(switching, {name: other})))
         for index, choice in enumerate(self.choices):
             if len(choice.options) == 1:
@@ -98,8 +101,9 @@ class Switches:
                 if max(differing, default=0.0) > _FELT:
                     single.append((max(differing), moved))
         ranked = [moved for _, moved in sorted(single, key=lambda move: -move[0])]
-        bypasses = {name: state for name, state in obvious.items() if state != "closed"}
-        together = [self.changed(switching, batch) for batch in (obvious, bypasses)]
+        bypassed = dict.fromkeys(blocked, "bypass")
+        batches = (bypassed, level, blocked)
+        together = [self.changed(switching, batch) for batch in batches if len(batch) > 1]
         return [moved for moved in dict.fromkeys([*together, *ranked]) if moved != switching]
 
     def _worth(self, name: str, tuning: Tuning) -> float:
@@ -115,7 +119,7 @@ class Switches:
     def _others(
         self, name: str, state: str, tuning: Tuning, may_close: bool
     ) -> tuple[list[str], bool]:
-        """The states to try for a station, and whether the first suggests itself."""
+        """The states to try for a station, and whether gas presses against its direction."""
         working, closed = self._working(name), ["closed"] * may_close
         if name not in tuning.flow:
             return [working, "bypass"], False
@@ -123,12 +127,14 @@ class Switches:
         if state == "bypass":
             return [working] * bool(flow.max() > 0) + closed, False
         is_level = np.abs(tuning.ratio[name] - 1).min() < _NEARLY
-        is_blocked = flow.min() < 1e-6 and tuning.strain[name] > _FELT and np.abs(flow).max() > 1e-7
-        if is_blocked or (flow.min() < 1e-6 and may_close):
-            return (["bypass", *closed] if is_level else [*closed, "bypass"]), bool(is_blocked)
+        is_blocked = (
+            flow.min() < 1e-6 and tuning.strain[name] > _FELT and (may_close or flow.min() < -1e-7)
+        )
+        if is_blocked:  # only a bypass lets gas back
+            return ["bypass", *closed], True
         conflicts = min(pull.max(), -pull.min()) > _FELT
         other = [kind for kind in ACTIVE if kind != state and conflicts]
-        return (["bypass", *other] if is_level else other) + closed, False
+        return (["bypass", *other] if is_level else [*other, "bypass"]) + closed, False
 
     def _working(self, name: str) -> str:
         """A regulator shields what lies behind it best by an outlet pressure."""

@@ -161,7 +161,7 @@ class _Model:
         algebra.friction(law[pipes], flow[pipes], -skeleton.resistance[pipes])
         stations = np.flatnonzero(skeleton.is_station)
         algebra.product(COST, flow[stations], flow[stations], _CIRCULATION)
-        for e in stations:
+        for e in stations.tolist():
             law[e] = self._station(e, flow[e], *square[skeleton.ends[e]])
         room = _ROOM * np.clip(high - low, 0.0, skeleton.high)
         room[skeleton.supplies] = 0.0
@@ -175,7 +175,7 @@ class _Model:
     def _flows(self, limits: Floats, starts: Floats) -> Integers:
         is_far = np.column_stack([limits[:, 0] <= -FAR, limits[:, 1] >= FAR])
         hard = np.where(is_far & self.is_selling, limits, [-np.inf, np.inf])
-        flows = self.algebra.variables(*hard.T, starts)
+        flows = self.algebra.variables(hard[:, 0], hard[:, 1], starts)
         near = np.where(is_far, [-np.inf, np.inf], limits)
         self.algebra.soft_bounds(flows, near[:, 0], near[:, 1], PENALTY)
         return flows
@@ -185,7 +185,8 @@ class _Model:
         arc, lift = self.skeleton.arcs[e], self.skeleton.lift
         lifts = lift[arc.from_node], lift[arc.to_node]
         is_on_cycle = arc.id in self.skeleton.network.stations_on_cycles
-        law, limits = Station(arc, flow, inlet, outlet, lifts, is_on_cycle).add(
+        cost = 3 * PENALTY * self.skeleton.weights[self.skeleton.ends[e]].max()
+        law, limits = Station(arc, flow, inlet, outlet, lifts, is_on_cycle, cost).add(
             self.algebra, self.kinds.get(arc.id), self.numbers.get(arc.id, -1)
         )
         self.strains[arc.id] += limits
