@@ -21,7 +21,10 @@ def plot_rays(case: Case, capacity: Capacity = None, *, rays: int = 24, ax: Any 
     """
     demand = case.demand
     part = demand.parts[0]
-    if part.factor.shape != (2, 2) or len(demand.parts) > 1:
+    factor = part.factor
+    if part.own is not None and len(factor) == 2:  # the same covariance, from two coordinates
+        factor = np.linalg.qr(np.hstack([factor, np.diag(part.own)]).T, mode="r").T
+    if factor.shape != (2, 2) or len(demand.parts) > 1:
         raise InputError(
             "to draw rays, use a case with one law of two loads that are not proportional. "
             f"{case.name!r} has {demand.label} demand at {len(demand.nodes)} nodes."
@@ -29,7 +32,7 @@ def plot_rays(case: Case, capacity: Capacity = None, *, rays: int = 24, ax: Any 
 
     def loads(radii: Any, angles: Any) -> Any:
         normal = np.stack([radii * np.cos(angles), radii * np.sin(angles)], axis=-1)
-        moved = part.center + normal @ part.factor.T
+        moved = part.center + normal @ factor.T
         return np.exp(moved) if part.logarithmic else moved
 
     ax, circle = axes_for(ax, (5.8, 5.4)), np.linspace(0, 2 * np.pi, 200)

@@ -57,6 +57,7 @@ def test_long_lists_are_cut_in_the_terminal_and_whole_in_the_files(run, tmp_path
     assert all(f"<td>{name}</td>" in folded for name in sold[10:])
     assert "The demand is synthetic" in front
     assert "synthetic" in text
+    assert f"at {len(sold)} of 40 exits" in text
     assert "and 30 more" in run("probability street.json --capacity x.csv")
 
 

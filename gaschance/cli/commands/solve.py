@@ -76,13 +76,17 @@ def _print_result(result: "gc.Result", csv: str | None) -> None:
     from gaschance.optimise.sales import sales
     from gaschance.show import digest
 
+    case, usable = result.case, digest.has_allocation(result)
+    sold, unit = sales(case, result.capacity), display.after_number(case.flow_unit)
     title, rows = result.summary()
     rows = [row for row in rows if row[0] != "warning"]  # shown already
-    if result.case.is_synthetic:
+    if usable:
+        total = f"{amount(result.total_capacity)} {unit} at {len(sold):,} of {len(case.exits):,} exits"
+        others = (row for row in rows if row[0] not in ("extra capacity", "last iterate"))
+        rows = [("extra capacity", total), *others]
+    if case.is_synthetic:
         rows.append(("demand", "synthetic: its variation is assumed, not observed"))
     print(display.as_text(title, rows))
-    case, usable = result.case, digest.has_allocation(result)
-    sold = sales(case, result.capacity)
     if usable and result.status != "optimal":
         stop = digest.STOPS[result.status]
         print(f"\nStopped by {stop}. This allocation meets the level, but is not optimal.")
@@ -92,7 +96,7 @@ def _print_result(result: "gc.Result", csv: str | None) -> None:
         terminal.print_leading(
             ("exit", f"extra capacity [{case.flow_unit}]"),
             [(name, amount(value)) for name, value in sold.items()],
-            f"{rest} {display.printable(display.after_number(case.flow_unit))} together; {where}",
+            f"{rest} {display.printable(unit)} together; {where}",
             most=15,
         )
     if limits := digest.worst_bottlenecks(result, 5):
