@@ -81,7 +81,9 @@ def _print_result(result: "gc.Result", csv: str | None) -> None:
     title, rows = result.summary()
     rows = [row for row in rows if row[0] != "warning"]  # shown already
     if usable:
-        total = f"{amount(result.total_capacity)} {unit} at {len(sold):,} of {len(case.exits):,} exits"
+        total = (
+            f"{amount(result.total_capacity)} {unit} at {len(sold):,} of {len(case.exits):,} exits"
+        )
         others = (row for row in rows if row[0] not in ("extra capacity", "last iterate"))
         rows = [("extra capacity", total), *others]
     if case.is_synthetic:
