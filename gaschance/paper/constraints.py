@@ -72,7 +72,7 @@ class Constraints:
         Along the ray `q = q0 + r·q1`. Until some flow reverses, each `g` is `a·r² + b·r + c`.
         """
         q0, q1 = self.q(mu), self.A @ Lv
-        found = []
+        found: list[tuple[float, int]] = []
         with np.errstate(divide="ignore", invalid="ignore"):  # no root gives NaN, which drops out
             reversals = -q0 / q1
             cuts = np.unique([first, last, *reversals[(first < reversals) & (reversals < last)]])
@@ -81,5 +81,5 @@ class Constraints:
                 a, b, c = signed @ q1**2, signed @ (2 * q0 * q1), signed @ q0**2 + self.room
                 half = -(b + np.copysign(np.sqrt(b**2 - 4 * a * c), b)) / 2
                 for r in (half / a, c / half):  # the quadratic formula, free of cancellation
-                    found += [(r[pair], pair) for pair in np.flatnonzero((start < r) & (r <= end))]
+                    found += [(r[i], int(i)) for i in np.flatnonzero((start < r) & (r <= end))]
         return sorted(found)

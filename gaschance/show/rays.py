@@ -23,8 +23,8 @@ def plot_rays(case: Case, capacity: Capacity = None, *, rays: int = 24, ax: Any 
     part = demand.parts[0]
     factor = part.factor
     if part.own is not None and len(factor) == 2:  # the same covariance, from two coordinates
-        factor = np.linalg.qr(np.hstack([factor, np.diag(part.own)]).T, mode="r").T
-    if factor.shape != (2, 2) or len(demand.parts) > 1:
+        factor = np.linalg.qr(np.hstack([factor, np.diag(part.own)]).T)[1].T
+    if factor.shape != (2, 2) or len(demand.parts) > 1 or part.days is not None:
         raise InputError(
             "to draw rays, use a case with one law of two loads that are not proportional. "
             f"{case.name!r} has {demand.label} demand at {len(demand.nodes)} nodes."

@@ -96,3 +96,10 @@ def test_a_crumb_is_small_for_its_own_exit_too():
     capacity = {"b": 1e-4, "a": 1e-4, "c": 5.0, "$lone": 1e-9}
     assert list(sales(operated_case(), capacity).items()) == [("c", 5.0), ("b", 1e-4)]
     assert sales(operated_case(), None) == {}
+
+
+def test_rays_of_a_factor_covariance_lie_on_the_rings_of_its_matrix():
+    law = gc.Gaussian(["1", "2"], [0, 0], {"factors": [[0.3], [0.1]], "variances": [0.01, 0.04]})
+    ax = gc.plot_rays(gc.Case(network_of(nx.path_graph(3)), law), rays=2, ax=Figure().subplots())
+    ring, inverse = ax.lines[0].get_xydata(), np.linalg.inv([[0.1, 0.03], [0.03, 0.05]])
+    assert np.sum(ring @ inverse * ring, axis=1) == pytest.approx(1)

@@ -68,8 +68,8 @@ class Drawing:
         working = [arc for arc in arcs["open"] + arcs["built"] if arc.is_station]
         area = float(np.clip(900 / max(len(working) + len(arcs["closed"]), 1), 9, 60))
         for kind, (marker, colour) in _STATIONS.items():
-            for state, face, label in ((False, colour, kind), (True, "white", f"{kind}, bypassed")):
-                found = [a for a in working if (a.kind, a.setting == "bypass") == (kind, state)]
+            for idle, face, label in ((False, colour, kind), (True, "white", f"{kind}, bypassed")):
+                found = [a for a in working if (a.kind, a.setting == "bypass") == (kind, idle)]
                 middles = [self.middle(arc.id) for arc in found]
                 self.marks(middles, area, face, marker, edgecolors=colour, label=label)
         middles = [self.middle(arc.id) for arc in arcs["closed"]]
