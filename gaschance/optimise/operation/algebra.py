@@ -120,11 +120,11 @@ class Algebra:
         error = float(np.abs(rows - np.clip(rows, *program.sides[2:])).sum())
         return Answer(x, info["mult_g"], program.objective(x), error, program.iterations)
 
-    def as_milp(self) -> Milp:
-        """The linear terms, for HiGHS."""
+    def as_milp(self, enough: float) -> Milp:
+        """The linear terms, for HiGHS. Its search ends at a cost that is small `enough`."""
         rows, columns, factors = self._joined("linear")
         matrix = sparse.csr_matrix((factors, (rows + 1, columns)), (self._count + 1, self.size))
-        milp, binaries = Milp(), set(self._binaries)
+        milp, binaries = _Heuristic(enough), set(self._binaries)
         lower, upper, _ = self._joined("variables")
         for column, cost in enumerate(matrix[0].toarray()[0]):
             milp.column(lower[column], upper[column], cost, column in binaries)
@@ -139,6 +139,15 @@ class Algebra:
 
     def _joined(self, name: str) -> list[Any]:
         return [np.concatenate(field) for field in zip(*self._parts[name], strict=True)]
+
+
+class _Heuristic(Milp):
+    """A search for a good point. Its bound stays near 0, so work on that would be wasted."""
+
+    def __init__(self, enough: float) -> None:
+        super().__init__()
+        self._highs.setOptionValue("objective_target", enough)
+        self._highs.setOptionValue("mip_pscost_minreliable", 0)  # no strong branching
 
 
 class _Callbacks:
@@ -172,7 +181,7 @@ class _Callbacks:
         return self._values(x)[1:]
 
     def gradient(self, x: Floats) -> Floats:
-        return np.bincount(self._cost_columns, self._slopes(x)[self._in_cost], len(x)) + 0.0
+        return np.bincount(self._cost_columns, self._slopes(x)[self._in_cost], len(x)).astype(float)
 
     def jacobian(self, x: Floats) -> Floats:
         return self._slopes(x)[~self._in_cost]
@@ -193,7 +202,7 @@ class _Callbacks:
         q = x[self._friction[1]]
         friction = self._friction[2] * q * np.hypot(q, _SMOOTHING)
         terms = np.concatenate([linear * x[column], factor * x[left] * x[right], friction])
-        return np.bincount(self._term_rows, terms, len(self.sides[2]) + 1) + 0.0
+        return np.bincount(self._term_rows, terms, len(self.sides[2]) + 1).astype(float)
 
     def _slopes(self, x: Floats) -> Floats:
         _, left, right, factor = self._product

@@ -17,7 +17,8 @@ from gaschance.optimise.operation.skeleton import Scales, Skeleton
 from gaschance.optimise.operation.switches import Switches, Switching
 
 _GIVE = 0.3  # of a node's upper bound, by which its bounds may be violated
-_GAP, _NODES = 0.3, 500
+_DRIVE = 0.01  # the cost of the flow through a compressor
+_ENOUGH, _GAP, _NODES = 0.03, 0.3, 2000
 
 
 class Outline:
@@ -49,7 +50,7 @@ class Outline:
             name = skeleton.arcs[e].id
             self._flow[name], self._modes[name] = q, self._switch(e, q, fall)
         self._options = [self._choice(choice) for choice in switches.choices]
-        self._milp = self._algebra.as_milp()
+        self._milp = self._algebra.as_milp(_ENOUGH)
 
     def propose(self, deadline: float) -> Switching | None:
         """The best switching that a short search finds, and another one with each call."""
@@ -106,6 +107,8 @@ class Outline:
             algebra.linear(self._when(ties, ends, (sign, -sign), 0.0), drop, -sign)
         if not arc.is_station:
             return modes
+        if arc.kind == "compressor":  # or gas is driven in circles, just to use up pressure
+            algebra.linear(algebra.soft(0.0, _DRIVE), flow, -1.0)
         inlet, outlet = skeleton.lift[arc.from_node], skeleton.lift[arc.to_node]
         ratio = setting_value(arc.setting, "ratio")
         least, most = np.square((ratio, ratio) if ratio else arc.ratios) * outlet / inlet
