@@ -9,6 +9,7 @@ NAMES = (
     "start",
     "reading",
     "estimator",
+    "hydraulics",
     "solves",
     "scaling",
     "rival",

@@ -32,7 +32,7 @@ class Care(NamedTuple):
     restarts: int
 
 
-USUAL, THOROUGH = Care(2.0, 0.05, 8, 48, 0), Care(4.0, 0.3, 24, 256, 4)
+USUAL, THOROUGH = Care(4.0, 0.3, 12, 64, 0), Care(4.0, 1.0, 40, 512, 4)
 
 
 class Finding(NamedTuple):

@@ -14,7 +14,7 @@ from gaschance.describe.values import Floats, probability_level
 from gaschance.errors import InputError
 from gaschance.optimise.operation.local_search import LocalSearch, Trial
 from gaschance.optimise.operation.outline import Outline
-from gaschance.optimise.operation.sample import Sample, Tail
+from gaschance.optimise.operation.sample import Sample, Tail, Verdict
 from gaschance.optimise.operation.switches import ACTIVE, Switching
 from gaschance.optimise.operation.tuning import Scenario
 
@@ -63,30 +63,17 @@ class _Planner:
 
     def hold(self) -> tuple[Trial, float]:
         """The likeliest operation found with nothing sold, and its probability."""
-        search, sample = self._search, self._sample
-        best: tuple[Trial, float] | None = None
+        judged: dict[Trial, Verdict] = {}
         trial = None
         for _ in range(_ROUNDS):
-            scenarios, verdict = [Scenario(tail.loads) for tail in self._tails], None
-            for trial in self._improvements(scenarios, trial):  # noqa: B020
-                verdict = None
-                if trial.tuning.violation < _NEARLY_CARRIED:
-                    verdict = sample.judge(self._case.with_settings(trial.settings), self._nothing)
-                    if best is None or verdict.probability >= best[1]:
-                        best = trial, verdict.probability
-                    if verdict.probability >= sample.aim or trial.tuning.violation < _CARRIED:
-                        break
-            assert trial is not None
-            if verdict is None:
-                verdict = sample.judge(self._case.with_settings(trial.settings), self._nothing)
-                if best is None or verdict.probability > best[1]:
-                    best = trial, verdict.probability
-            is_stuck = trial.tuning.violation >= _CARRIED or not verdict.tails
-            if verdict.probability >= sample.aim or is_stuck or search.is_over(_TO_HOLD):
+            trial = self._carry(trial, judged)
+            verdict = judged[trial]
+            is_stuck = trial.tuning.violation >= _CARRIED or self._search.is_over(_TO_HOLD)
+            if verdict.probability >= self._sample.aim or is_stuck:
                 break
             self._tails += verdict.tails
-        assert best is not None
-        return best
+        best = max(judged, key=lambda trial: (judged[trial].probability, -trial.tuning.violation))
+        return best, judged[best].probability
 
     def sell(self, holding: Trial) -> Iterator[Operation]:
         """Operations near `holding` that meet the level, and sell most in the programs."""
@@ -106,10 +93,31 @@ class _Planner:
                 starts.append(trial)
                 if search.is_over(budget - 6 * trial.tuning.work):
                     break
-        found = [*search.descend(starts, scenarios, _PATIENCE, budget), *starts]
+        found = [*search.descend(starts, scenarios, _PATIENCE // 2, budget), *starts]
         for trial in sorted(dict.fromkeys(found), key=lambda trial: trial.tuning.cost)[:3]:
             if operation := self._settle(trial):
                 yield operation
+
+    def _carry(self, last: Trial | None, judged: dict[Trial, Verdict]) -> Trial:
+        """Search until the `tails` are carried, or the aim is met anyway. Add to `judged`."""
+
+        def judge(trial: Trial) -> Verdict:
+            if trial not in judged:
+                operated = self._case.with_settings(trial.settings)
+                judged[trial] = self._sample.judge(operated, self._nothing)
+            return judged[trial]
+
+        for trial in self._improvements([Scenario(tail.loads) for tail in self._tails], last):
+            if trial.tuning.violation < _NEARLY_CARRIED:
+                verdict, is_carried = judge(trial), trial.tuning.violation < _CARRIED
+                if verdict.probability >= self._sample.aim or (is_carried and verdict.tails):
+                    break
+                if is_carried and verdict.probability >= self._sample.level:
+                    break
+                if is_carried:
+                    self._search.reject(trial)
+        judge(trial)
+        return trial
 
     def _improvements(self, scenarios: list[Scenario], last: Trial | None) -> Iterator[Trial]:
         """Ever better trials: from a first guess, then from each outline of all the switches."""

@@ -10,6 +10,7 @@ from gaschance.describe import Case
 from gaschance.describe.setting import Setting
 from gaschance.errors import InputError
 from gaschance.optimise.operation.skeleton import Scales, Skeleton
+from gaschance.optimise.operation.stations import PENALTY
 from gaschance.optimise.operation.switches import Switches, Switching
 from gaschance.optimise.operation.tuning import Scenario, Tuning, tune
 
@@ -60,6 +61,15 @@ class LocalSearch:
         idle = dict.fromkeys(case.network.open_settings, "closed")  # for those that are cut off
         settings = idle | settings | tuning.settings
         return Trial(switching, tuning, settings, set(network.stations_on_cycles))
+
+    def reject(self, trial: Trial) -> None:
+        """Make the search leave a trial that the program carries, but the network does not.
+
+        Stations then work against each other, so its moves close one of them.
+        """
+        trial.tuning.violation, trial.tuning.cost = 1.0, PENALTY
+        closing = ({name: "closed"} for name in sorted(trial.on_cycles))
+        trial.moves = [self.switches.changed(trial.switching, states) for states in closing]
 
     def descend(
         self, starts: Iterable[Trial], scenarios: Sequence[Scenario], patience: int, budget: float

@@ -9,6 +9,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from networkx.utils import UnionFind
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -17,6 +18,7 @@ from gaschance.describe.setting import setting_value
 from gaschance.describe.values import Booleans, Floats, Integers
 from gaschance.flow.verify.layout import flow_limits
 
+_HELD = -1
 FAR = 1.2
 """A flow limit beyond this many times all loads can bind only once capacity is sold."""
 
@@ -90,18 +92,23 @@ class Skeleton:
         can reach gets its pressure level only through a ratio to a zone that has one.
         """
         stations = np.flatnonzero(self.is_station).tolist()
-        _, joined = components(self.size, self.ends[~self.is_station & (self.resistance == 0)])
+        _, short = components(self.size, self.ends[~self.is_station & (self.resistance == 0)])
         _, zone = components(self.size, self.ends[~self.is_station])
-        held, kinds = set(joined[self.supplies].tolist()), {}
-        for e in sorted(stations, key=lambda e: self.arcs[e].setting is None):
-            arc, (inlet, outlet) = self.arcs[e], joined[self.ends[e]].tolist()
+        # Pressures that ratios and short pipes tie together can be held only once.
+        tied, kinds = UnionFind(), {}
+        tied.union(_HELD, *short[self.supplies].tolist())
+
+        def precedence(e: int) -> tuple[bool, bool]:
+            return self.arcs[e].setting is None, wanted.get(self.arcs[e].id) != "ratio"
+
+        for e in sorted(stations, key=precedence):
+            arc, (inlet, outlet) = self.arcs[e], short[self.ends[e]].tolist()
             if arc.setting is None:
-                kinds[arc.id] = "ratio" if outlet in held or inlet == outlet else wanted[arc.id]
-            if (
-                setting_value(arc.setting, "outlet_pressure")
-                or kinds.get(arc.id, "ratio") != "ratio"
-            ):
-                held.add(outlet)
+                kinds[arc.id] = wanted[arc.id]
+                if kinds[arc.id] != "ratio" and tied[outlet] in (tied[_HELD], tied[inlet]):
+                    return self.kinds({**wanted, arc.id: "ratio"})
+            is_ratio = setting_value(arc.setting, "ratio") or kinds.get(arc.id) == "ratio"
+            tied.union(outlet, inlet if is_ratio else _HELD)
         links = [(self.arcs[e], *zone[self.ends[e]].tolist()) for e in stations]
         level = set(zone[self.supplies].tolist())
         while True:

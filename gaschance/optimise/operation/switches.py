@@ -47,6 +47,8 @@ class Switches:
         ends = {n: (network.arc[n].from_node, network.arc[n].to_node) for n in self.names}
         self._parts = {name: (part[a], part[b]) for name, (a, b) in ends.items()}
         self._tied = {name: (tied[a], tied[b]) for name, (a, b) in ends.items()}
+        self._given = [(tied[a.from_node], tied[a.to_node]) for a in rest if a.is_station]
+        self._held = [tied[name] for name in network.supplies]
         self._supplied = [part[name] for name in network.supplies]
         self._needed = {part[name] for name in (*network.exits, *case.demand.nodes)}
 
@@ -166,12 +168,19 @@ class Switches:
         return Switching(options, tuple(states.values()))
 
     def _close_shorted(self, states: dict[str, str]) -> None:
-        """Close each station that could drive gas around a loop without any resistance."""
+        """Close each station that could drive gas around a loop without any resistance.
+
+        A way from one supply to another counts as a loop. So does a bypass beside an open valve.
+        """
         joined = UnionFind()
-        for name, state in states.items():
-            if state in ("open", "bypass") and not self.network.arc[name].resistance:
-                joined.union(*self._tied[name])
-        loops = nx.DiGraph()
+        joined.union(*self._held)
+        for name in sorted(states, key=lambda name: states[name] != "open"):
+            inlet, outlet = (joined[end] for end in self._tied[name])
+            if states[name] == "bypass" and inlet == outlet:
+                states[name] = "closed"
+            elif states[name] in ("open", "bypass") and not self.network.arc[name].resistance:
+                joined.union(inlet, outlet)
+        loops = nx.DiGraph((joined[inlet], joined[outlet]) for inlet, outlet in self._given)
         working = (name for name, state in states.items() if state in ACTIVE)
         for name in sorted(working, key=lambda name: self.network.arc[name].kind != "compressor"):
             inlet, outlet = (joined[end] for end in self._tied[name])
