@@ -81,6 +81,27 @@ def test_on_trees_it_agrees_with_the_tree_check(seed):
     assert check.is_proven
 
 
+def test_the_short_cut_for_equal_upper_bounds_changes_no_verdict():
+    """An entry's bound that is a hair higher leaves the same network to the full test."""
+    failures = 0
+    for seed in range(12):
+        case = ideal_mesh(seed, 8, seed % 4)
+        arcs = [
+            gc.Arc(a.id, a.from_node, a.to_node, resistance=a.resistance) for a in case.network.arcs
+        ]
+        loads, verdicts = np.abs(gc.draw_loads(case.demand, 200)) - 3, []
+        for hair in (0, 1e-9):
+            nodes = [
+                gc.Node(n.id, n.kind, n.pressure_min, 70 + hair * (n.id == "n0"))
+                for n in case.network.nodes
+            ]
+            even = gc.Case(gc.Network(nodes, arcs, "n0"), case.demand)
+            verdicts.append(NetworkCheck(even, np.full(len(case.exits), 4.0)).failures(loads) > 0)
+        assert np.array_equal(*verdicts), seed
+        failures += verdicts[0].mean() / 12
+    assert 0.1 < failures < 0.9
+
+
 @pytest.mark.parametrize("factor", [1e-6, 1e6])
 def test_the_flow_unit_changes_no_verdict(factor):
     for seed in range(10):

@@ -66,7 +66,7 @@ def test_a_deadline_that_has_passed_still_gives_every_setting():
 
 
 def test_each_station_gets_the_kind_of_setting_that_suits_it():
-    """One has only a supply behind it, one shields a narrow range, and one is the wrong way round."""
+    """One has only a supply behind it, one shields a narrow range, and one points backwards."""
     nodes = [("in", "entry", 50, 70), ("field", "entry", 20, 30), ("hub", "junction", 0, 80)]
     nodes += [("town", "exit", 15.9, 16), ("works", "exit", 40, 80)]
     arcs = [pipe("in", "hub", 0.05), gc.Arc("lift", "field", "hub", "compressor")]

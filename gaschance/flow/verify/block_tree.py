@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gaschance.describe import Arc, Network
-from gaschance.describe.values import Integers
+from gaschance.describe.values import Floats, Integers
 from gaschance.flow.verify.hydraulics import Hydraulics
 from gaschance.flow.verify.layout import Layout, blocks, flow_limits, once_per_network
 from gaschance.flow.verify.mesh import Mesh
@@ -72,6 +72,16 @@ class BlockTree(Layout):
                 high[parent] = min(high[parent], passes[v] * high[v])
         roots = self.parent[self.members]
         return bool(np.all(np.array(high)[self.members] >= table["high"][roots]))
+
+    @cached_property
+    def plain(self) -> tuple[Integers, Integers, Floats, Floats] | None:
+        """The network's part of the arguments of `unclear`, if that suits it."""
+        table = self.table
+        is_limited = table["is_limited"].any() or len(self.limits.room)
+        if is_limited or table["is_station"].any() or table["high"].min() < table["high"][0]:
+            return None
+        room = table["high"][0] - table["low"]
+        return self.parent, table["column"].copy(), table["resistance"].copy(), room
 
     def _mesh(self, chosen: Sequence[Block]) -> Mesh:
         arcs = [arc for block in chosen for arc in block.arcs]

@@ -11,7 +11,7 @@ from gaschance.flow.verify.ascent import Scenarios
 from gaschance.flow.verify.block_tree import BlockTree
 from gaschance.flow.verify.pairs import worst_pairs
 from gaschance.flow.verify.search import Care, Search
-from gaschance.flow.verify.sweeps import NO_STEADY_STATE, NONE, ascend, code_of, items_of
+from gaschance.flow.verify.sweeps import NO_STEADY_STATE, NONE, ascend, code_of, items_of, unclear
 from gaschance.flow.verify.verdicts import Verdicts
 
 
@@ -40,10 +40,45 @@ class IdealTester:
 
     def failures(self, flows: Floats, sizes: Floats) -> Integers:
         """A code for each row of `flows`, with its one of `sizes` times the capacity."""
-        tree, count = self._tree, len(flows)
-        loads = flows.take(tree.members, axis=1)
-        days = Scenarios(loads, sizes)
-        idle, busy, solved = self._ends(flows, days)
+        tree = self._tree
+        days = Scenarios(flows.take(tree.members, axis=1), sizes)
+        busy, solved = days.loads, np.ones(len(flows), dtype=bool)
+        if tree.blocks:
+            loads = days.loads + sizes[:, None] * self._added
+            busy, solved, _ = tree.hydraulics.solve(loads, self._starts[1])
+        if tree.plain is None:
+            return self._test(flows, days, busy, solved)
+        rows = unclear(*tree.plain, flows, self._extra, sizes, busy) | ~solved
+        codes = np.zeros(len(flows), dtype=np.int64)
+        if rows.any():
+            codes[rows] = self._test(flows[rows], days.at(rows), busy[rows], solved[rows])
+        return codes
+
+    def worst_shares(self, code: int, flow: Floats) -> Floats:
+        """The share of its capacity that each position nominates in the worst case for `code`."""
+        tree, (upper, lower) = self._tree, items_of(code)
+        table, shares = tree.table, np.full(len(flow), np.nan)
+        if code == NO_STEADY_STATE:
+            shares[0] = 1.0
+        elif pair := tree.limits.pair_of(code):
+            shares[tree.members] = self._whole.worst_shares(flow[tree.members], pair)
+            arc = tree.arcs[min(pair) - tree.hydraulics.mesh.nodes]
+            group = table["group"][max(tree.position[arc.from_node], tree.position[arc.to_node])]
+            shares[table["group"] != group] = np.nan
+        elif NONE in (upper, lower):
+            v = int(np.flatnonzero(table["item"] == max(upper, lower))[0])
+            shares[v] = (lower == NONE) != table["is_reversed"][v]
+        else:
+            self._part(tree.path(upper), tree.path(lower), flow, shares)
+        shares[0] = np.nan_to_num(shares[0])
+        for v in np.flatnonzero(np.isnan(shares)).tolist():
+            shares[v] = shares[tree.parent[v]]
+        return shares
+
+    def _test(self, flows: Floats, days: Scenarios, busy: Floats, solved: Booleans) -> Integers:
+        """The codes, given the states with everything nominated and whether those were found."""
+        tree, count, (loads, sizes) = self._tree, len(flows), days
+        idle = self._idle(flows, loads, busy, solved)
         scales = np.abs(flows).max(axis=1) + sizes * self._extra[0] + 1e-300
         verdicts = Verdicts(np.empty(count, dtype=np.int64), np.empty(count))
         doubts = np.zeros((count, len(tree.blocks)), dtype=bool)
@@ -72,43 +107,20 @@ class IdealTester:
             tree.limits.test_inside(self._whole, days, (idle, busy), reach, scales, verdicts)
         return verdicts.codes
 
-    def worst_shares(self, code: int, flow: Floats) -> Floats:
-        """The share of its capacity that each position nominates in the worst case for `code`."""
-        tree, (upper, lower) = self._tree, items_of(code)
-        table, shares = tree.table, np.full(len(flow), np.nan)
-        if code == NO_STEADY_STATE:
-            shares[0] = 1.0
-        elif pair := tree.limits.pair_of(code):
-            shares[tree.members] = self._whole.worst_shares(flow[tree.members], pair)
-            arc = tree.arcs[min(pair) - tree.hydraulics.mesh.nodes]
-            group = table["group"][max(tree.position[arc.from_node], tree.position[arc.to_node])]
-            shares[table["group"] != group] = np.nan
-        elif NONE in (upper, lower):
-            v = int(np.flatnonzero(table["item"] == max(upper, lower))[0])
-            shares[v] = (lower == NONE) != table["is_reversed"][v]
-        else:
-            self._part(tree.path(upper), tree.path(lower), flow, shares)
-        shares[0] = np.nan_to_num(shares[0])
-        for v in np.flatnonzero(np.isnan(shares)).tolist():
-            shares[v] = shares[tree.parent[v]]
-        return shares
-
-    def _ends(self, flows: Floats, days: Scenarios) -> tuple[Floats, Floats, Booleans]:
-        """The states with no nomination and with all of it, and whether both were found."""
-        hydraulics, (loads, sizes) = self._tree.hydraulics, days
-        if not self._tree.blocks:
-            return loads, loads, np.ones(len(loads), dtype=bool)
-        busy, solved, _ = hydraulics.solve(loads + sizes[:, None] * self._added, self._starts[1])
+    def _idle(self, flows: Floats, loads: Floats, busy: Floats, solved: Booleans) -> Floats:
+        """The states with no nomination. Those that are not found are struck from `solved`."""
+        hydraulics = self._tree.hydraulics
         if not self._added.any():
-            return busy, busy, solved
+            return busy
         if self._has_limits or not self._tree.is_dominated:
             idle, also, _ = hydraulics.solve(loads, self._starts[0])
-            return idle, busy, solved & also
+            solved &= also
+            return idle
         # Where all gas flows away from the entry, no drop is negative, and 0 serves for each.
         idle, rows = np.zeros(busy.shape), np.flatnonzero(flows.min(axis=1) < 0)
         idle[rows], also, _ = hydraulics.solve(loads[rows], self._starts[0])
         solved[rows] &= also
-        return idle, busy, solved
+        return idle
 
     def _test_block(
         self,

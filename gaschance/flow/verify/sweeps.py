@@ -73,6 +73,34 @@ def gather(parent: Integers, positions: Integers, loads: Floats) -> Floats:
     return sums
 
 
+@compiled
+def unclear(
+    parent: Integers,
+    column: Integers,
+    resistance: Floats,
+    room: Floats,
+    flows: Floats,
+    extra: Floats,
+    sizes: Floats,
+    busy: Floats,
+) -> Booleans:
+    """The scenarios in which gas flows towards the entry, or a drop from it exceeds its `room`.
+
+    Where the entry has the tightest upper bound and nothing else limits, all others are feasible.
+    """
+    found, drop = np.empty(len(flows), dtype=np.bool_), np.zeros(len(parent))
+    for s in range(len(flows)):
+        flow, state, size = flows[s], busy[s], sizes[s]
+        for v in range(1, len(parent)):
+            drop[v] = resistance[v] * (flow[v] + size * extra[v]) ** 2
+        fails = False
+        for v in range(1, len(parent)):
+            drop[v] += drop[parent[v]] - (0.0 if column[v] == NONE else state[column[v]])
+            fails |= (drop[v] > room[v]) | (flow[v] < 0)
+        found[s] = fails
+    return found
+
+
 @inlined
 def _limit(row: Any, least: float, most: float, scale: float) -> tuple[float, int]:
     """The relative excess of a flow between `least` and `most` over its limits, and the code."""
