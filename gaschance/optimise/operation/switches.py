@@ -87,7 +87,7 @@ class Switches:
                 others, is_blocked = self._others(name, state, tuning, name in on_cycles)
                 if is_blocked:
                     blocked[name] = "closed" if name in on_cycles else "bypass"
-                elif others[:1] == ["bypass"] and state != "closed":
+                elif state in ACTIVE and _is_level(name, tuning):
                     level[name] = "bypass"
                 for rank, other in enumerate(others):
                     promise = worth[name] * (10 if is_blocked else 1) / 100**rank
@@ -128,7 +128,6 @@ class Switches:
         flow, pull = tuning.flow[name], tuning.pull[name]
         if state == "bypass":
             return [working] * bool(flow.max() > 0) + closed, False
-        is_level = np.abs(tuning.ratio[name] - 1).min() < _NEARLY
         is_blocked = (
             flow.min() < 1e-6 and tuning.strain[name] > _FELT and (may_close or flow.min() < -1e-7)
         )
@@ -136,7 +135,9 @@ class Switches:
             return ["bypass", *closed], True
         conflicts = min(pull.max(), -pull.min()) > _FELT
         other = [kind for kind in ACTIVE if kind != state and conflicts]
-        return (["bypass", *other] if is_level else [*other, "bypass"]) + closed, False
+        return (
+            ["bypass", *other] if _is_level(name, tuning) else [*other, "bypass"]
+        ) + closed, False
 
     def _working(self, name: str) -> str:
         """A regulator shields what lies behind it best by an outlet pressure."""
@@ -213,6 +214,11 @@ class Switches:
                 states[name] = (
                     self._working(name) if joined[self._parts[name][0]] == a else "bypass"
                 )
+
+
+def _is_level(name: str, tuning: Tuning) -> bool:
+    """Whether a station hardly changes the pressure, in some scenario."""
+    return name in tuning.ratio and bool(np.abs(tuning.ratio[name] - 1).min() < _NEARLY)
 
 
 def _parts(nodes: Iterable[str], arcs: Iterable[Arc]) -> dict[str, int]:
