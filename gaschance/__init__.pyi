@@ -61,6 +61,7 @@ from .show.spreadsheet import save_allocation, save_table
 from .study.compare import compare
 from .study.paper import paper_study
 from .study.stand_ins import example_one, stand_in
+from .study.streets import street_grid
 from .study.synthetic import synthetic_case
 from .version import __version__
 
@@ -142,5 +143,6 @@ __all__ = [
     "save_table",
     "simulate",
     "stand_in",
+    "street_grid",
     "synthetic_case",
 ]

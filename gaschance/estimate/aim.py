@@ -47,10 +47,10 @@ class Aim:
         return counts
 
 
-def aim_at(outlook: Outlook, *, is_rare: bool = False, scores: Floats | None = None) -> Aim:
-    """The aim for `outlook`, or for other `scores` of its constraints."""
+def aim_at(outlook: Outlook, *, is_rare: bool = False) -> Aim:
+    """One direction if that will do; else one for each group of like constraints."""
     part, normals = outlook.part, outlook.normals
-    scores = np.maximum(outlook.scores if scores is None else scores, 0.0)
+    scores = np.maximum(outlook.scores, 0.0)
     axes, is_rare = _axes(outlook, scores), is_rare and part.days is None
     if not len(scores):
         return Aim(axes, axes[:1], np.zeros(1), np.ones(1), 1.0, False)
@@ -68,7 +68,7 @@ def aim_at(outlook: Outlook, *, is_rare: bool = False, scores: Floats | None = N
         directions, cosines = [], np.zeros(len(scores))
         noise = np.full(len(scores), 1e9)
         # A minor constraint that no ray crosses would go unseen, and its risk unreported.
-        unseen = risks > (1e-4 if is_rare else 2e-3)
+        unseen = risks > (1e-4 if is_rare else 3e-4)
         most = _MOST_IF_RARE if is_rare else _MOST_FOR_SEVERAL
         while (needy := unseen & ((noise > 8) | (cosines < 0.6)) | (risks @ noise > most)).any():
             need = np.log(risks * (noise + (cosines < 0.6)) + 1e-300).round(5)

@@ -169,7 +169,7 @@ class Simulator:
         # A sample without a single failure has no spread, but is not exact.
         # And one whose spread is small by luck must not end the doubling.
         step = np.median(self._table("step"), axis=0) @ self._weights / mass.sum()
-        return float(risks @ self._weights), float(max(spread, step, self._error / 2))
+        return float(risks @ self._weights), float(max(spread, step, self._error / 2, 1e-9))
 
     def _ranked(self) -> tuple[Bottleneck, ...]:
         factors = np.tile(self._weights / self._table("mass").sum(axis=0), _REPLICATES)

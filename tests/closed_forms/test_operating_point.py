@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from gaschance.errors import InputError
@@ -115,3 +116,16 @@ def test_a_gaslib_pipe_takes_its_reynolds_number_and_its_mean_pressure(tmp_path,
     mean = 2 / 3 * (70**3 - end**3) / loss
     expected = friction * 50e3 / 0.3 * Gas().sound_squared(mean) * flux**2 / 1e10
     assert loss == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_table_of_laminar_pipes_follows_hagen_and_poiseuille():
+    ends = {"id": ["in", "out"], "kind": ["entry", "exit"]}
+    nodes = pd.DataFrame(ends | {"pressure_min": 1.9, "pressure_max": 2})
+    sizes = {"length [m]": 100, "diameter [mm]": 50, "roughness [mm]": 0.1}
+    arcs = pd.DataFrame([{"from": "in", "to": "out"} | sizes])
+    days = pd.DataFrame({"out": [1e-4, 2e-4, 3e-4]})
+    case = load_case(nodes, arcs=arcs, history=days, flow_unit="kg/s", friction="operating")
+    density = 2e5 / Gas().sound_squared(2)
+    pascal = 128 * 1.1e-5 * 100 * (2e-4 / density) / (math.pi * 0.05**4)
+    loss = case.network.arcs[0].resistance * 2e-4**2 / (2 * 2)
+    assert loss == pytest.approx(pascal / 1e5, rel=1e-4)

@@ -3,38 +3,33 @@
 The inputs act through each constraint's margin on the day when it is likeliest to fail, and those
 come from exact flows. A `Sketch` turns the margins' changes into a probability. So derivatives
 pass through a few scenarios, however large the sample, and the network's shape plays no part.
-
-Each margin is also a constraint of its own, a *fence*, just beyond what the level allows. A branch
-with room to spare is invisible in the probability; its fence keeps a step from overshooting it.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from gaschance.describe.values import Floats, Integers
+from gaschance.describe.values import Floats
 from gaschance.estimate.aim import RARE, aim_at
 from gaschance.estimate.points import GUIDE
 from gaschance.estimate.scenarios import draw_loads
-from gaschance.estimate.survey import FARTHEST, Survey, distance_of, survey, unit
-from gaschance.flow.constraints.catalogue import Pair
-from gaschance.flow.constraints.margins import Margins, Probe
-from gaschance.flow.constraints.table import UNSOLVED, Constraints
+from gaschance.estimate.survey import FARTHEST, Survey, distance_of, survey
+from gaschance.flow.constraints.catalogue import Key
+from gaschance.flow.constraints.table import Constraints
 from gaschance.flow.physics import Physics
 from gaschance.machine import serial_algebra
+from gaschance.optimise.guide.division import divide
+from gaschance.optimise.guide.fences import Fences
 from gaschance.optimise.guide.jet import Jet
 from gaschance.optimise.guide.sketch import Sketch, critical_radii, draw_lines
-from gaschance.optimise.guide.surplus import Surplus, soft_violation
+from gaschance.optimise.guide.state import State
+from gaschance.optimise.guide.surplus import Surplus
 
 MOST_DENSE = 160
 """Inputs up to which derivatives are dense matrices, and each constraint has a day of its own."""
 
-_SOFTNESS = 2e-3  # of the stations' laws
-_CERTAIN = 1e-7  # a spread below this share of a constraint's unit is none
-_SAFETY = 1e-7  # past a certain constraint, however slightly, the probability is 0
 _MOST_SEARCHED = 96
 
 
@@ -42,13 +37,13 @@ _MOST_SEARCHED = 96
 class Grade:
     """How fine a guide is: its `lines`, the `width` of its smoothing, and its random `stream`.
 
-    A rough one is for a solve that may go anywhere, and so looks at all constraints alike.
+    One that `stands_alone` has only its fences: see `FloorBox`.
     """
 
     lines: int
     width: float
-    stream: int
-    is_rough: bool = False
+    stream: int = 0
+    stands_alone: bool = False
 
 
 class Guide(Surplus):
@@ -71,39 +66,86 @@ class Guide(Surplus):
         self._draws: Floats = (
             previous._draws if previous else draw_loads(physics.case.demand, draws)
         )
+        self.wanted = self.probit.of(level)[0]
         with serial_algebra():
             known = previous._kept() if previous else self._first_constraints()
             self.survey = survey(physics, anchor, known, is_rare=self.is_rare)
-            scores = [
-                _hedged(outlook.scores, score, grade.is_rough) for outlook in self.survey.outlooks
-            ]
-            key = (seed, GUIDE, grade.stream)
-            aims = [
-                aim_at(o, is_rare=self.is_rare, scores=s)
-                for o, s in zip(self.survey.outlooks, scores, strict=True)
-            ]
+            self.hedged = _hedged(self.survey, np.inf)
+            aims = [aim_at(outlook, is_rare=self.is_rare) for outlook in self.hedged.outlooks]
+            if self.is_rare or any(len(aim.shares) > 1 for aim in aims):
+                # Without lines of its own a constraint is invisible, and a solve would fill it up.
+                self.hedged = _hedged(self.survey, 1.5)
+                aims = [aim_at(outlook, is_rare=self.is_rare) for outlook in self.hedged.outlooks]
             self.is_split = any(len(aim.shares) > 1 for aim in aims)
-            drawn = draw_lines(self.survey, aims, grade.lines, key, 2 * grade.width**2)
+            count, key = grade.lines, (seed, GUIDE, grade.stream)
+            drawn = draw_lines(self.survey, aims, count, key, 2 * grade.width**2)
             # Partners and corners differ from day to day, so look where the lines fail too.
-            step = max(1, sum(len(each.ends) for each in drawn) // (48 if self.is_dense else 12))
-            few = slice(None, None, step)
+            few = slice(
+                None, None, max(1, sum(len(d.ends) for d in drawn) // (48 if self.is_dense else 12))
+            )
             days = [
                 d.bundle.rays(few).loads(critical_radii(d, score)[few])
                 for d in drawn
                 if len(d.ends)
             ]
             self.found = physics.constraints(anchor, np.concatenate(days), self.survey.constraints)
-            self._arrange(level, score)
-            self.sketch = Sketch(
-                self.table[self.sketched], anchor, drawn, score, self.spreads[self.sketched]
+            self.fences = own = Fences(
+                self.found, self.survey, level, self._draws, self.is_dense, grade.stands_alone
             )
-            self.tilts = self._tilts() if self.is_dense and not grade.is_rough else None
+            self.sketch = Sketch(
+                own.table[own.sketched],
+                anchor,
+                drawn,
+                score,
+                own.spreads[own.sketched],
+                self.is_split,
+            )
+            self._tilts = self._true_tilts() if self.is_dense and not grade.stands_alone else None
         self._last: State | None = None
+        self.worths, self._is_reconciled = np.zeros(len(own.table)), False
+        if grade.stands_alone:
+            own.equalise(*self.sketch.own_risks(), self.wanted)
+            self._aside, self.shift = (self.sketch, own.sketched), -own.excess
+            self.sketch, own.sketched = self.sketch.emptied(), own.sketched[:0]
+            self._retreats: dict[Key, float] = {}
+            if previous is not None and previous.grade.stands_alone and previous._is_reconciled:
+                self.shift, self.stretch, self._retreats = (
+                    previous.shift,
+                    previous.stretch,
+                    previous._retreats,
+                )
+            unknown = max(self._retreats.values(), default=0.0)
+            self.retreats = np.array([self._retreats.get(key, unknown) for key in own.table.keys])
+            own.room -= own.spreads * own.is_tight * self.retreats
+            own.leave_room(self.bias / self.stretch)
 
-    def at(self, point: Floats) -> "State":
+    def reconcile(self, point: Floats) -> None:
+        """Calibrate fences that stand alone by the sketch, which the solver was not shown."""
+        (sketch, sketched), own = self._aside, self.fences
+        probability, slopes = sketch.slopes(self._changes(point), 0.0)
+        if 0.01 < probability < 1 - 1e-9:
+            slope = self.probit.of(probability)[1] * slopes @ own.spreads[sketched]
+            self.stretch, self._is_reconciled = float(np.clip(slope, 0.5, 2.5)), True
+            self.calibrate(point, probability)
+
+    def divide(self, point: Floats) -> None:
+        """Then work out a better division of the risk, for the next such guide."""
+        (sketch, sketched), own, retreats = self._aside, self.fences, self.retreats.copy()
+        # Worths shift as fences move, so a full step would overshoot.
+        retreats[sketched] += 0.6 * divide(
+            sketch, self._changes(point), own.spreads[sketched], self.worths[sketched]
+        )
+        self._retreats = dict(zip(own.table.keys, retreats.tolist(), strict=True))
+
+    def _changes(self, point: Floats) -> Floats:
+        return (self.at(point).margins.values - self.fences.at_anchor)[self._aside[1]]
+
+    def at(self, point: Floats) -> State:
         """The model at `point`. It remembers the last, which solvers ask about repeatedly."""
         if self._last is None or not np.array_equal(point, self._last.margins.point):
-            self._last = State(self, self.probe.at(point.copy(), self.days))
+            self._last = State(
+                self.fences, self.sketch, self.grade.width, self._tilts, self.anchor, point
+            )
         return self._last
 
     def probability(self, point: Floats, with_hessian: bool) -> Jet:
@@ -122,23 +164,55 @@ class Guide(Surplus):
 
     def calibrate(self, point: Floats, probability: float, gradient: Floats | None = None) -> float:
         """Agree with a better estimate at `point`. Returns by how much the two differed."""
-        own = self.probability(point, False)
-        (score, slope), (wanted, wanted_slope) = (
-            self.probit.of(own.value),
-            self.probit.of(probability),
-        )
-        believed = self.probit.inverse(Jet(self.score(own.value), np.zeros(0), None)).value
+        score, (wanted, slope) = self.distance(point), self.probit.of(probability)
+        believed = self.probit.inverse(
+            Jet(self.shift + self.stretch * score, np.zeros(0), None)
+        ).value
         # Shadow prices rest on the slope along the way that the optimum moves with the level.
-        way = self.physics.inputs.with_capacity(point, 1.0) - self.physics.inputs.with_capacity(
-            point, 0.0
-        )
-        if abs(own.gradient @ way) * slope < 0.05:
-            way = own.gradient * self.physics.inputs.scale**2
-        if gradient is not None and abs(own.gradient @ way) > 0 and abs(wanted - score) < 0.3:
-            ratio = wanted_slope * (gradient @ way) / (slope * (own.gradient @ way))
-            self.stretch = float(np.clip(ratio, 0.8, 1.25))
-        self.shift = float(np.clip(wanted - score, -1.5, 1.5)) + (1 - self.stretch) * score
+        inputs, most = self.physics.inputs, 6.0 if self.grade.stands_alone else 1.5
+        if gradient is not None and not self.grade.stands_alone and abs(wanted - score) < 0.3:
+            state = self.at(point)
+            own = self.probit.of(state.values[0])[1] * state.gradient(state.slopes[0])
+            way = point - inputs.with_capacity(point, 0.0)
+            way = way if abs(own @ way) > 0.05 else own * inputs.scale**2
+            if own @ way:
+                self.stretch = float(np.clip(slope * (gradient @ way) / (own @ way), 0.8, 1.25))
+        self.shift = float(np.clip(wanted - score, -most, most)) + (1 - self.stretch) * score
         return abs(believed - probability)
+
+    def distance(self, point: Floats) -> float:
+        """The guide's own probit at `point`."""
+        state, own = self.at(point), self.fences
+        if not self.grade.stands_alone:
+            return self.probit.of(state.values[0])[0]
+        random = own.is_random[own.fenced]
+        distances = (state.fences * own.sizes[own.fenced])[random] / own.spreads[own.fenced][random]
+        worths = self.worths[own.fenced][random]
+        # A narrow fence that a solve left violated within its tolerance must not count for all.
+        if worths.sum() > 0:
+            return self.wanted + float(np.average(distances, weights=worths))
+        return self.wanted + float(distances.min(initial=FARTHEST))
+
+    def note_prices(self, prices: Floats) -> None:
+        """Keep what a standard deviation at each fence is worth, by a solve's multipliers."""
+        own = self.fences
+        self.worths[own.fenced] = prices * (own.spreads / own.sizes)[own.fenced]
+
+    def values(self, point: Floats, level: float) -> Floats:
+        """The surplus and the probability."""
+        given = [self.distance(point)] if self.grade.stands_alone else self.at(point).values
+        jets = (Jet(value, np.zeros(0), None) for value in (*given, level))
+        return np.array(
+            [
+                jet.value
+                for jet in (self.outputs_of if self.grade.stands_alone else self.outputs)(*jets)
+            ]
+        )
+
+    @property
+    def bias(self) -> float:
+        """By how much calibration has lowered the probit, near the level."""
+        return self.wanted - self.shift - self.stretch * self.wanted
 
     @cached_property
     def reach(self) -> Floats:
@@ -146,17 +220,15 @@ class Guide(Surplus):
         scale = self.physics.inputs.scale
         if not self.is_dense:
             return np.ones(len(scale))
-        slopes = (
-            np.abs(self.probe.at(self.anchor, self.days).jacobian()) * scale / self.sizes[:, None]
-        )
+        slopes = np.abs(self.at(self.anchor).jacobian) * scale / self.fences.sizes[:, None]
         return 1 / slopes.max(axis=0, initial=1.0)
 
-    def _tilts(self) -> Floats:
+    def _true_tilts(self) -> Floats:
         """What each margin's slopes lack, since one day stands for all on which it fails."""
-        tilts = np.zeros((len(self.table), len(self.anchor)))
-        slopes, counts = self.sketch.true_slopes(self.grade.width)
-        own = self.probe.at(self.anchor, self.days).jacobian()[self.sketched]
-        tilts[self.sketched] = (slopes - own) * (counts / (counts + 2))[:, None]
+        fences, (slopes, counts) = self.fences, self.sketch.true_slopes(self.grade.width)
+        tilts = np.zeros((len(fences.table), len(self.anchor)))
+        own = fences.probe.at(self.anchor, fences.days).jacobian()[fences.sketched]
+        tilts[fences.sketched] = (slopes - own) * (counts / (counts + 2))[:, None]
         return tilts
 
     def _first_constraints(self) -> Constraints:
@@ -173,159 +245,19 @@ class Guide(Surplus):
         """All that was found, but of the searched corners only the nearest."""
         searched = np.flatnonzero(self.found.is_searched)
         kept = ~self.found.is_searched
-        kept[searched[np.argsort(self._scores[searched], kind="stable")[:_MOST_SEARCHED]]] = True
+        kept[searched[np.argsort(self.fences.scores[searched], kind="stable")[:_MOST_SEARCHED]]] = (
+            True
+        )
         return self.found if kept.all() else self.found[kept]
 
-    def _arrange(self, level: float, score: float) -> None:
-        """Choose the constraints that the inputs can move, their days, and their fences."""
-        found, inputs, anchor = self.found, self.physics.inputs, self.anchor
-        margins = found.margins(anchor, self._draws, 1e-9)
-        solved = margins[np.any(margins != UNSOLVED * found.units, axis=1)]
-        margins = solved if len(solved) > 8 else np.zeros_like(margins) - found.units / 20
-        spreads = margins.std(axis=0)
-        is_random = spreads > _CERTAIN * found.units
-        self._scores = np.where(is_random, margins.mean(axis=0), np.inf) / np.maximum(
-            spreads, 1e-300
+
+def _hedged(true: Survey, most: float) -> Survey:
+    """What to aim at, since a solve brings constraints closer: at `most` so far behind the first."""
+    outlooks = []
+    for outlook in true.outlooks:
+        least = outlook.scores.min(initial=np.inf)
+        scores = least + np.minimum(
+            0.7 * (outlook.scores - least), most * min(1.0, 3 / max(least, 1.0))
         )
-        # A constraint that alone fails this often breaks the level for sure.
-        often = min(1.02 - level + 4 * np.sqrt(max(level * (1 - level), 0.01) / len(margins)), 1.0)
-        room = np.quantile(margins, often, axis=0) + (often == 1) * 3 * spreads
-        days, where = _critical_days(self.survey, len(found), score, self.is_dense)
-        probe = Probe(found, np.arange(len(found)), where, _SOFTNESS)
-        here = probe.at(anchor, days)
-        for _ in range(4):  # a day beyond the steady state gives no slope, so draw it in
-            if not here.is_solved:
-                days = (days + inputs.case.demand.typical) / 2
-                here = probe.at(anchor, days)
-        step = inputs.scale * (2 + np.sin(np.arange(len(inputs)))) / 1000
-        moves = np.abs(probe.at(anchor + step, days).values - here.values) > 1e-13 * found.units
-        if self.is_dense and len(found):
-            moves &= _is_within_reach(room, here.jacobian()) | (self._scores < 8)
-        is_near = self._scores < max(score, self._scores.min(initial=np.inf)) + 3
-        chosen = np.flatnonzero(moves | (is_random & (self._scores < FARTHEST + 3)))
-        unsold = found.margins(inputs.with_capacity(anchor, 0.0), inputs.case.demand.typical[None])[
-            0
-        ]
-        # A certain constraint that is just met with nothing sold must stay met.
-        safety = np.where(unsold < 0, np.inf, unsold / 2).clip(max=_SAFETY * found.units)
-        is_own = np.array(
-            [isinstance(k, Pair) and k.upper == k.lower for k in found.keys], dtype=bool
-        )
-        safety[is_own] = -_SAFETY * found.units[is_own]
-        room = np.where(is_random, room, margins.min(axis=0) - 8 * spreads - safety)
-
-        self.table, self.days = found[chosen], days
-        self.probe = Probe(self.table, np.arange(len(chosen)), where[chosen], _SOFTNESS)
-        self.at_anchor, self.room, self.spreads = here.values[chosen], room[chosen], spreads[chosen]
-        self.is_random, self.sizes = (
-            is_random[chosen],
-            np.maximum(spreads, found.units / 100)[chosen],
-        )
-        self.fenced = np.flatnonzero(moves[chosen])
-        self.sketched = np.flatnonzero((is_random & (is_near | ~found.is_searched))[chosen])
-
-
-class State:
-    """The guide's probability and shortage as `values`, with a row of `slopes` in the margins each.
-
-    `fences` are at least 0 wherever the level can hold.
-    """
-
-    def __init__(self, guide: Guide, margins: Margins) -> None:
-        self.guide, self.margins = guide, margins
-        changes = margins.values - guide.at_anchor
-        if guide.tilts is not None:
-            changes += guide.tilts @ (margins.point - guide.anchor)
-        scaled = (guide.room + changes) / guide.sizes
-        probability, self._weighed, self._rates = guide.sketch.at(
-            changes[guide.sketched], guide.grade.width
-        )
-        self._columns = guide.sketched[self._weighed.intervals.constraint]
-        shortage, self._violated = soft_violation(np.where(guide.is_random, scaled, np.inf))
-        by_margin = np.bincount(self._columns, self._weighed.pulls * self._rates, len(changes))
-        self.values, self.fences = np.array([probability, shortage]), scaled[guide.fenced]
-        self.slopes = np.array([by_margin, -self._violated / guide.sizes])
-
-    @cached_property
-    def jacobian(self) -> Floats:
-        """Of the margins, in the inputs."""
-        return self.margins.jacobian() + (0 if self.guide.tilts is None else self.guide.tilts)
-
-    def gradient(self, weights: Floats) -> Floats:
-        """Of `weights @ margins`, in the inputs."""
-        return weights @ self.jacobian if self.guide.is_dense else self.margins.gradient(weights)
-
-    @cached_property
-    def sketch_curvature(self) -> tuple[Floats, Any, Any]:
-        """The probability's Hessian in the margins: see `Weighed.curvature`."""
-        return self._weighed.curvature(self._columns, self._rates, len(self._violated))
-
-    def curvature(self, first: Floats, second: Floats) -> tuple[Floats, Any, Any, Floats]:
-        """The Hessian in the margins of a function of `values` with these derivatives.
-
-        It is `diag(d) + VᵀT + TᵀV + slopesᵀ · M · slopes`. Returns `d`, `V`, `T` and `M`.
-        """
-        diagonal, v, t = self.sketch_curvature
-        diagonal = first[0] * diagonal + first[1] * self._violated / self.guide.sizes**2
-        return diagonal, v, t * first[0], second - np.diag([0.0, first[1]])
-
-    def weights(self, first: Floats, fences: Floats | None = None) -> Floats:
-        """The gradient in the margins of such a function, plus `fences @ self.fences`."""
-        weights, fenced = first @ self.slopes, self.guide.fenced
-        if fences is not None:
-            weights[fenced] += fences / self.guide.sizes[fenced]
-        return weights
-
-    def hessian(self, first: Floats, second: Floats, fences: Floats | None = None) -> Floats:
-        """Its Hessian in the inputs."""
-        diagonal, v, t, middle = self.curvature(first, second)
-        half = (v.T @ t).toarray()
-        inner = half + half.T + np.diag(diagonal) + self.slopes.T @ middle @ self.slopes
-        return self.jacobian.T @ inner @ self.jacobian + self.margins.hessian(
-            self.weights(first, fences)
-        )
-
-
-def _hedged(scores: Floats, target: float, is_rough: bool) -> Floats:
-    """The scores to aim at: a solve will move them, and as a rule closer together."""
-    if is_rough:
-        return np.clip(scores, target, target + 1.5)
-    least = scores.min(initial=np.inf)
-    return least + 0.7 * (scores - least)
-
-
-def _critical_days(
-    survey: Survey, count: int, score: float, is_dense: bool
-) -> tuple[Floats, Integers]:
-    """Loads near the constraints' design points, and which row serves each of `count` constraints.
-
-    The first row lies among them all, and serves those that have none of their own.
-    """
-    risks = [o.part.weight * special.ndtr(-o.scores) for o in survey.outlooks]
-    order = np.argsort([risk.max(initial=0.0) for risk in risks], kind="stable")
-    main, where, best = survey.outlooks[order[-1]], np.zeros(count, dtype=np.int64), np.zeros(count)
-    least = float(np.clip(main.scores.min(initial=score), score - 1.5, score + 2.5))
-    shared = unit(risks[order[-1]] @ main.normals + 1e-300 * main.rising)
-    days = [main.part.at(shared[None] * distance_of(main.part, least))]
-    for k in order if is_dense else ():
-        outlook, first = survey.outlooks[k], sum(map(len, days))
-        reach = distance_of(
-            outlook.part, np.clip(outlook.scores, score - 1.5, max(score + 1, least + 0.5))
-        )
-        days.append(outlook.part.at(outlook.normals * reach[:, None]))
-        wins = risks[k] >= best[outlook.chosen]
-        where[outlook.chosen[wins]], best[outlook.chosen[wins]] = (
-            first + np.flatnonzero(wins),
-            risks[k][wins],
-        )
-    return np.concatenate(days), where
-
-
-def _is_within_reach(room: Floats, jacobian: Floats) -> np.ndarray:
-    """Which fences some input would meet before it has gone ten times as far as another allows."""
-    kept = np.zeros(len(room), dtype=bool)
-    for slopes in (np.maximum(jacobian, 0.0), np.maximum(-jacobian, 0.0)):
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ways = np.where(slopes > 0, np.maximum(room, 0.0)[:, None] / slopes, np.inf)
-        kept |= np.any(np.isfinite(ways) & (ways <= 10 * ways.min(axis=0)), axis=1)
-    return kept
+        outlooks.append(replace(outlook, distances=distance_of(outlook.part, scores)))
+    return replace(true, outlooks=tuple(outlooks))

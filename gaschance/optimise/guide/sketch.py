@@ -4,6 +4,8 @@ Each line is solved exactly at three radii near where it first fails. If the inp
 constraint's margin by the same amount on all lines, its roots move at constant rates.
 """
 
+import copy
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +22,7 @@ from gaschance.flow.rays.weighing import Intervals, Weighed
 from gaschance.machine import compiled, in_threads
 
 _LEAST_SLOPE = 0.15  # a line that runs along a constraint is turned this much across it
+_LEAST_SPLIT_SLOPE = 0.7  # and this much where the constraint has lines of its own
 _BOXED_DRAWS = 8  # for each line kept
 _BATCH = 128
 _SLOPE_LINES = 384
@@ -62,9 +65,16 @@ class Sketch:
     """For the constraints `table` at `point`, with these standard deviations `spreads`."""
 
     def __init__(
-        self, table: Constraints, point: Floats, drawn: list[Drawn], score: float, spreads: Floats
+        self,
+        table: Constraints,
+        point: Floats,
+        drawn: list[Drawn],
+        score: float,
+        spreads: Floats,
+        is_split: bool,
     ) -> None:
         self._table, self._point, self._spreads = table, point, spreads
+        self._is_split = is_split
         self._bundles = [each.bundle for each in drawn]
         tasks = []
         for each, part in zip(drawn, table.hydraulics.inputs.case.demand.parts, strict=True):
@@ -80,6 +90,44 @@ class Sketch:
         none = [np.empty((len(self._weights), 0))]
         self._roots, self._rates = (np.concatenate([s[k] for s in solved] or none) for k in (0, 1))
         self._masses = np.diff(radial.masses(self._windows, 1))[:, 0] * self._weights
+
+    def emptied(self) -> "Sketch":
+        """A sketch without lines or constraints, whose probability is 1."""
+        other = copy.copy(self)
+        other._roots = other._rates = np.zeros((0, 0))
+        other._windows, other._weights, other._masses = np.zeros((0, 2)), np.zeros(0), np.zeros(0)
+        return other
+
+    def restricted(self, chosen: Integers) -> "Sketch":
+        """The sketch of some of the constraints."""
+        other = copy.copy(self)
+        other._roots, other._rates = (
+            np.ascontiguousarray(a[:, chosen]) for a in (self._roots, self._rates)
+        )
+        return other
+
+    def most_alike(self, chosen: Integers) -> Integers:
+        """For each constraint, which of `chosen` has its roots move most like its own."""
+        rows = slice(None, None, max(1, len(self._roots) // 256))
+        patterns = (self._roots[rows] / self._rates[rows]) / self._spreads
+        patterns -= patterns.mean(axis=0)
+        sizes = np.square(patterns[:, chosen]).sum(axis=0)
+        alike = np.argmin(sizes - 2 * patterns.T @ patterns[:, chosen], axis=1)
+        alike[chosen] = np.arange(len(chosen))
+        return alike
+
+    def slopes(self, changes: Floats, width: float) -> tuple[float, Floats]:
+        """The probability, and its gradient in the margins."""
+        probability, weighed, rates = self.at(changes, width)
+        return probability, np.bincount(
+            weighed.intervals.constraint, weighed.pulls * rates, len(changes)
+        ).astype(float)
+
+    def own_risks(self) -> tuple[Floats, Floats]:
+        """The probability that each constraint fails, and how fast that falls with its margin."""
+        risks, slopes = np.zeros((2, self._roots.shape[1]))
+        _own_risks(self._roots, self._rates, self._windows, self._weights, risks, slopes)
+        return risks, slopes
 
     def true_slopes(self, width: float) -> tuple[Floats, Floats]:
         """Each constraint's derivative in the inputs, averaged over where it ends the lines.
@@ -126,7 +174,7 @@ class Sketch:
         near, far = (
             table.margins(self._point, loads, 1e-7).reshape(len(radii), 2, -1).swapaxes(0, 1)
         )
-        least = _LEAST_SLOPE * self._spreads * paces
+        least = (_LEAST_SPLIT_SLOPE if self._is_split else _LEAST_SLOPE) * self._spreads * paces
         # Where the steady state ends, the bounds were as a rule broken before.
         slopes = np.where(far == lost, self._spreads * paces, near - far)
         rates = 1 / np.where(np.abs(slopes) < least, least, slopes)
@@ -134,9 +182,12 @@ class Sketch:
         # Measured again where each line now ends, the roots that matter are nearly exact.
         ends = np.where(rates > 0, roots, np.inf).min(axis=1, keepdims=True)
         ends = np.clip(np.clip(ends, radii - 2, radii + 2), *bundle.windows.T[:, :, None])
+        pivots = np.where((np.abs(slopes) < least) & (not self._is_split), 0.0, ends)
         again = table.margins(self._point, bundle.loads(ends), 1e-7)
         return np.where(
-            again == lost, np.minimum(roots, np.where(rates > 0, ends, roots)), ends + again * rates
+            again == lost,
+            np.minimum(roots, np.where(rates > 0, ends, roots)),
+            pivots + again * rates,
         ), rates
 
     def at(self, changes: Floats, width: float) -> tuple[float, Weighed, Floats]:
@@ -147,6 +198,21 @@ class Sketch:
         intervals = Intervals(np.arange(len(self._weights)), first, columns, radii, np.sign(rates))
         weighed = Weighed(intervals, self._windows, self._weights, width, 1)
         return float(1 - np.sum(self._masses - weighed.smoothed)), weighed, rates
+
+
+@compiled
+def _own_risks(
+    roots: Floats, rates: Floats, windows: Floats, weights: Floats, risks: Floats, slopes: Floats
+) -> None:
+    for i in range(len(roots)):
+        start, stop = windows[i]
+        before, beyond = math.erfc(start / math.sqrt(2)), math.erfc(stop / math.sqrt(2))
+        for j in range(len(risks)):
+            root = min(max(roots[i, j], start), stop)
+            rest = beyond if root == stop else math.erfc(root / math.sqrt(2))
+            risks[j] += weights[i] * (rest - beyond if rates[i, j] > 0 else before - rest)
+            if start < root < stop:
+                slopes[j] += weights[i] * radial.density(root, 1)[0] * abs(rates[i, j])
 
 
 @compiled

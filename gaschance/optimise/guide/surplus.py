@@ -95,16 +95,21 @@ class Surplus(ABC):
 
     def outputs(self, probability: Jet, shortage: Jet | None, level: Jet) -> tuple[Jet, Jet]:
         """The formula above, in whichever variables the three are given."""
-        score, wanted = self.probit(probability), self.probit(level)
-        score = score.through(self.shift + self.stretch * score.value, self.stretch, 0.0)
-        surplus, t = score - wanted, _opening(wanted.value - score.value, wanted.value)
+        surplus, reached = self.outputs_of(self.probit(probability), level)
+        wanted = self.probit(level)
+        t = _opening(-surplus.value, wanted.value)
         if shortage is not None and t > 0:
             room = _room(wanted.value)
-            depth = (wanted - score) * wanted.through(1 / room, -1 / room**2, 2 / room**3)
+            depth = surplus * wanted.through(-1 / room, 1 / room**2, -2 / room**3)
             step = t**3 * (10 - 15 * t + 6 * t * t)
             slope, bend = 30 * (t * (1 - t)) ** 2, 60 * t * (1 - t) * (1 - 2 * t)
             surplus = surplus - depth.through(step, slope / 0.9, bend / 0.81) * shortage
-        return surplus, self.probit.inverse(score)
+        return surplus, reached
+
+    def outputs_of(self, probit: Jet, level: Jet) -> tuple[Jet, Jet]:
+        """The same from the probit of the probability, and without the shortage."""
+        score = probit.through(self.shift + self.stretch * probit.value, self.stretch, 0.0)
+        return score - self.probit(level), self.probit.inverse(score)
 
 
 class ExactSurplus(Surplus):

@@ -8,11 +8,12 @@ from gaschance.describe.values import Floats
 from gaschance.estimate.precision import sharpened
 from gaschance.estimate.probability import ProbabilityFunction
 from gaschance.estimate.simulation import Simulation
+from gaschance.flow.constraints.catalogue import Key
 from gaschance.optimise.block.chance_model import ChanceModel
 from gaschance.optimise.block.constraint import ChanceConstraintData
-from gaschance.optimise.guide.jet import Jet
-from gaschance.optimise.guide.model import Grade, Guide
+from gaschance.optimise.guide.model import MOST_DENSE, Grade, Guide
 from gaschance.optimise.nlp.grey_box import GreyBox
+from gaschance.optimise.nlp.program import Program
 
 _MOST_LINE_NUMBERS = 2**24  # lines times loads in a guide
 
@@ -25,6 +26,7 @@ class Chance:
         self.block: ChanceConstraintData = box.block.parent_block()
         self.model: ChanceModel = box.model
         self.inputs, self.evaluations = self.model.function.inputs, 0
+        self.prices = np.zeros(0)  # the multipliers of the fences, where a solver gives them
         self._guide: Guide | None = None
         self._precise: ProbabilityFunction | None = None
 
@@ -36,6 +38,12 @@ class Chance:
     @property
     def has_guide(self) -> bool:
         return self._guide is not None
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether the probability has too many kinks, or too narrow ones, for a first approach."""
+        spread = self.inputs.case.demand.total_deviation / self.inputs.total_flow
+        return len(self.inputs) > MOST_DENSE or spread < 3e-3
 
     def at(self, x: Floats) -> tuple[Floats, float]:
         """The block's own point and level."""
@@ -53,17 +61,25 @@ class Chance:
         )
         lines = grade.lines * (2 if function.physics.is_quick else 1)
         lines = min(lines, max(512, _MOST_LINE_NUMBERS // len(self.inputs.network.nodes) // 4))
-        grade = replace(grade, lines=lines)
+        grade = replace(
+            grade, lines=lines if len(self.inputs) <= MOST_DENSE else min(lines, grade.lines // 2)
+        )
         self._guide = Guide(function.physics, point, self._aim(x), grade, function.seed, previous)
+        known = dict(zip(_fenced(previous), self.prices.tolist(), strict=True)) if previous else {}
+        self.prices = np.array([known.get(key, 0.0) for key in _fenced(self._guide)])
         self.model.probit, self.model.level = self._guide.probit, self._aim(x)
         if keep_calibration:
             self.calibrate(x, refine=False)
 
     def outputs(self, x: Floats) -> Floats:
         """The guide's surplus and probability."""
-        point, level = self.at(x)
-        given = (Jet(value, np.zeros(0), None) for value in (*self.guide.at(point).values, level))
-        return np.array([jet.value for jet in self.guide.outputs(*given)])
+        return self.guide.values(*self.at(x))
+
+    def report(self, x: Floats, program: Program) -> None:
+        """Write the guide's outputs into `x`."""
+        x[self.box.outputs[:2]] = self.outputs(x)
+        if (column := program.columns.get(id(self.block.outcome))) is not None:
+            x[column] = x[self.box.outputs[1]]
 
     def surplus(self, x: Floats) -> float:
         return float(self.outputs(x)[0])
@@ -72,23 +88,37 @@ class Chance:
         return float(self.outputs(x)[1])
 
     def is_fenced_in(self, x: Floats) -> bool:
-        """Whether the fence of a random constraint holds `x` back, as it never should."""
-        guide = self.guide
-        room = guide.at(self.at(x)[0]).fences * guide.sizes[guide.fenced]
+        """Whether a fence that should be slack holds `x` back."""
+        own = self.guide.fences
+        room = self.guide.at(self.at(x)[0]).fences * own.sizes[own.fenced]
         return bool(
-            np.any((room < 0.01 * guide.spreads[guide.fenced]) & guide.is_random[guide.fenced])
+            np.any(
+                (room < 0.01 * own.spreads[own.fenced])
+                & (own.is_random & ~own.is_tight)[own.fenced]
+            )
         )
+
+    def forgone(self, x: Floats) -> tuple[float, float]:
+        """After a solve: the objective that tight fences cost at most, and that `x` owes the level.
+
+        No division of the risk lets a constraint come closer than if it had all of it.
+        """
+        guide = self.guide
+        worths = guide.worths * guide.fences.is_tight
+        if not guide.grade.stands_alone:
+            return float(worths.sum() * guide.fences.excess), 0.0
+        guide.reconcile(self.at(x)[0])
+        excess = np.maximum(guide.bias / guide.stretch + guide.retreats, 0.0)
+        return float(worths @ excess), -float(worths.sum() * self.surplus(x) / guide.stretch)
 
     def is_near_fence(self, x: Floats) -> bool:
         """Whether any constraint is within a hair of its fence."""
         return bool(np.any(self.guide.at(self.at(x)[0]).fences < 1e-2))
 
     def meets_certain_limit(self, x: Floats) -> bool:
-        """Whether a constraint that does not depend on chance holds `x` back."""
-        guide = self.guide
-        return bool(
-            np.any((guide.at(self.at(x)[0]).fences < 1e-2) & ~guide.is_random[guide.fenced])
-        )
+        """Whether a constraint that hardly depends on chance, if at all, holds `x` back."""
+        own, fences = self.guide.fences, self.guide.at(self.at(x)[0]).fences
+        return bool(np.any((fences < 1e-2) & (own.is_tight | ~own.is_random)[own.fenced]))
 
     def precise(self, x: Floats) -> ProbabilityFunction:
         """The block's function without smoothing, aimed anew at first if `x` asks for that."""
@@ -100,7 +130,7 @@ class Chance:
                 or guide.is_split
                 or not (function.physics.is_quick and function.is_aimed)
             ):
-                function = function.aimed(guide.survey, guide.is_rare)
+                function = function.aimed(guide.hedged, guide.is_rare)
             self._use(function.variant(smoothing=0.0))
         assert self._precise is not None
         return self._precise
@@ -139,11 +169,7 @@ class Chance:
         """The level; where there is none, the probability that the solve has come to."""
         level = self.at(x)[1]
         if not self.block.is_enforced:
-            level = (
-                min(self.outputs(x)[1], 0.9999)
-                if self.has_guide and not self.guide.grade.is_rough
-                else 0.9
-            )
+            level = min(self.outputs(x)[1], 0.9999) if self.has_guide else 0.9
         return float(np.clip(level, 1e-3, 1 - 1e-7))
 
     def _use(self, precise: ProbabilityFunction) -> None:
@@ -156,3 +182,7 @@ class Chance:
     def all_evaluations(self) -> int:
         """Of guides and precise samples together."""
         return self.evaluations + (self._precise.evaluations if self._precise else 0)
+
+
+def _fenced(guide: Guide) -> list[Key]:
+    return [guide.fences.table.keys[j] for j in guide.fences.fenced.tolist()]

@@ -6,7 +6,7 @@ import numpy as np
 
 from gaschance.describe.values import Floats, Integers
 from gaschance.optimise.guide.jet import Jet
-from gaschance.optimise.guide.model import State
+from gaschance.optimise.guide.state import State
 from gaschance.optimise.loop.chance import Chance
 from gaschance.optimise.nlp.grey_box import PyNumeroEvaluationError
 
@@ -19,11 +19,11 @@ class GuidedBox:
     A subclass may add `helpers`: variables that follow the level, with a row each after the fences.
     """
 
-    helpers = 0
+    helpers, last = 0, -1
 
     def __init__(self, chance: Chance) -> None:
         self.chance, self.guide = chance, chance.guide
-        self.count, self.fences = len(chance.inputs), len(self.guide.fenced)
+        self.count, self.fences = len(chance.inputs), len(self.guide.fences.fenced)
         self._last: tuple[State, float, tuple[Jet, Jet]] | None = None
 
     def patterns(self, x: Floats) -> tuple[Pattern, Pattern]:
@@ -31,9 +31,13 @@ class GuidedBox:
         rows, columns = np.indices((2 + self.fences, self.count + 1)).reshape(2, -1)
         return (rows, columns), np.tril_indices(self.count + 1)
 
-    def helper_sizes(self) -> tuple[Floats, Floats]:
-        """Typical sizes of the helpers, and of the terms in their rows."""
-        return np.ones(0), np.ones(0)
+    def variables(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """The typical size, the start and the upper bound of each variable that the box adds."""
+        return np.ones(0), np.ones(0), np.ones(0)
+
+    def helper_terms(self) -> Floats:
+        """The typical size of the terms in each helper's row."""
+        return np.ones(0)
 
     def values(self, x: Floats) -> Floats:
         state, jets = self._at(x)
@@ -44,7 +48,9 @@ class GuidedBox:
         rows = np.zeros((2 + self.fences, self.count + 1))
         first = np.array([jet.gradient for jet in jets])
         rows[:2, :-1], rows[:2, -1] = first[:, :2] @ state.slopes @ state.jacobian, first[:, 2]
-        rows[2:, :-1] = state.jacobian[guide.fenced] / guide.sizes[guide.fenced, None]
+        rows[2:, :-1] = (
+            state.jacobian[guide.fences.fenced] / guide.fences.sizes[guide.fences.fenced, None]
+        )
         return rows.ravel()
 
     def hessian(self, x: Floats, multipliers: Floats) -> Floats:

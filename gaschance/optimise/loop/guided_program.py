@@ -8,6 +8,7 @@ import numpy as np
 
 from gaschance.describe.values import Floats
 from gaschance.optimise.loop.chance import Chance
+from gaschance.optimise.loop.floor_box import FloorBox
 from gaschance.optimise.loop.guided_box import GuidedBox
 from gaschance.optimise.loop.sparse_box import SparseBox
 from gaschance.optimise.nlp.controls import Scaling
@@ -50,27 +51,34 @@ def hollowed(program: Program, chances: Sequence[Chance], x: Floats) -> Program:
     return hollow
 
 
+def padded(values: Floats, count: int) -> Floats:
+    """`values`, then zeros up to `count`."""
+    return np.append(values, np.zeros(count - len(values)))
+
+
+def _box(chance: Chance) -> GuidedBox:
+    box = (GuidedBox if chance.guide.is_dense else SparseBox)(chance)
+    return FloorBox(box) if chance.guide.grade.stands_alone else box
+
+
 class GuidedProgram(Program):
     """The rows and variables of `hollow`, then the fences and helpers of each chance's guide."""
 
     def __init__(self, hollow: Program, chances: Sequence[Chance], x: Floats) -> None:
         vars(self).update(vars(hollow))
         self._hollow, self._size, self._count = hollow, len(hollow.lower), len(hollow.row_lower)
-        self.guided = [(GuidedBox if c.guide.is_dense else SparseBox)(c) for c in chances]
+        self.guided = [_box(chance) for chance in chances]
         self._rows, self._kept = [], []
         jacobians, hessians = [hollow.jacobian_pattern], [hollow.hessian_pattern]
         size, count, ceilings = self._size, self._count, [hollow.row_upper]
-        for box in self.guided:
+        own = [box.variables(x) for box in self.guided]
+        for box, (sizes, _, _) in zip(self.guided, own, strict=True):
             chance, added = box.chance, box.fences + box.helpers
             rows = np.append(chance.rows.start + np.arange(2), count + np.arange(added))
             # Inputs that the model does not give have no column. The others are scaled.
-            columns, scales = (
-                np.full(box.count + 1 + box.helpers, -1),
-                np.ones(box.count + 1 + box.helpers),
-            )
-            given = np.append(chance.model.free, box.count)
+            columns = np.append(np.full(box.count + 1, -1), size + np.arange(len(sizes)))
+            given, scales = np.append(chance.model.free, box.count), np.ones(len(columns))
             columns[given], scales[given] = chance.box.inputs, chance.model.scale
-            columns[box.count + 1 :] = size + np.arange(box.helpers)
             (i, j), (k, m) = box.patterns(x)
             first, second = (
                 np.flatnonzero(columns[j] >= 0),
@@ -82,37 +90,44 @@ class GuidedProgram(Program):
             self._rows.append(rows)
             self._kept.append((first, scales[j], second, scales[k] * scales[m]))
             ceilings.append(np.where(np.arange(added) < box.fences, np.inf, 0.0))
-            size, count = size + box.helpers, count + added
+            size, count, box.last = size + len(sizes), count + added, size + len(sizes) - 1
         self.jacobian_pattern, self.hessian_pattern = np.hstack(jacobians), np.hstack(hessians)
-        self.row_lower, self.row_upper = (
-            self.padded_rows(hollow.row_lower, count),
-            np.concatenate(ceilings),
-        )
-        free = np.full(size - self._size, np.inf)
-        self.lower, self.upper = np.append(hollow.lower, -free), np.append(hollow.upper, free)
-
-    @staticmethod
-    def padded_rows(values: Floats, count: int) -> Floats:
-        """`values`, then zeros up to `count`."""
-        return np.pad(values, (0, count - len(values)))
+        self.row_lower, self.row_upper = padded(hollow.row_lower, count), np.concatenate(ceilings)
+        self._sizes, starts, upper = (np.concatenate(each) for each in zip(*own, strict=True))
+        self.start, self.upper = np.append(x, starts), np.append(hollow.upper, upper)
+        self.lower = np.append(hollow.lower, np.full(len(upper), -np.inf))
 
     def scaled(self, scaling: Scaling) -> Scaling:
         """`scaling` of the hollow program, with the fences and helpers added."""
-        variables, rows = [scaling.variables], [scaling.rows]
-        for box in self.guided:
-            sizes, terms = box.helper_sizes()
-            variables.append(sizes)
-            rows += [np.ones(box.fences), 1 / terms]
-        return Scaling(np.concatenate(variables), np.concatenate(rows), scaling.objective)
+        rows = [np.append(np.ones(box.fences), 1 / box.helper_terms()) for box in self.guided]
+        variables = np.append(scaling.variables, self._sizes)
+        return Scaling(variables, np.concatenate([scaling.rows, *rows]), scaling.objective)
+
+    def warm(self, multipliers: tuple[Floats, Floats, Floats]) -> tuple[Floats, Floats, Floats]:
+        """Those of the hollow program, with the prices that the fences had last."""
+        rows = padded(multipliers[0], len(self.row_lower))
+        for box, own in zip(self.guided, self._rows, strict=True):
+            rows[own[2 : 2 + box.fences]] = -box.chance.prices
+        return (
+            rows,
+            padded(multipliers[1], len(self.lower)),
+            padded(multipliers[2], len(self.lower)),
+        )
+
+    def note_prices(self, multipliers: Floats) -> None:
+        """Hand each chance the multipliers of its fences."""
+        for box, rows in zip(self.guided, self._rows, strict=True):
+            box.chance.prices = np.abs(multipliers[rows[2 : 2 + box.fences]])
+            box.guide.note_prices(box.chance.prices)
 
     def objective(self, x: Floats) -> float:
         return self._hollow.objective(x[: self._size])
 
     def gradient(self, x: Floats) -> Floats:
-        return self.padded_rows(self._hollow.gradient(x[: self._size]), len(x))
+        return padded(self._hollow.gradient(x[: self._size]), len(x))
 
     def rows(self, x: Floats) -> Floats:
-        values = self.padded_rows(self._hollow.rows(x[: self._size]), len(self.row_lower))
+        values = padded(self._hollow.rows(x[: self._size]), len(self.row_lower))
         for box, rows in zip(self.guided, self._rows, strict=True):
             values[rows] += box.values(x)
         return values

@@ -19,6 +19,7 @@ from gaschance.optimise.nlp.program import Program
 _FLOOR = -0.5  # on the surplus of a trial point
 # IPOPT's tolerance and first barrier parameter.
 _SETTINGS = {Stage.ROUGH: (1e-3, 1e-2), Stage.ANCHORED: (1e-5, 1e-4), Stage.SETTLING: (1e-7, 1e-6)}
+_SLACK_PUSH = {Stage.ROUGH: 1e-2, Stage.ANCHORED: 1e-2, Stage.SETTLING: 1e-4}
 
 
 class Newton(Proposer):
@@ -37,7 +38,7 @@ class Newton(Proposer):
         self._floors: tuple[bytes, list[float]] = (b"", [])
 
     def __call__(self, start: Outcome, stage: Stage) -> Proposed:
-        x = self.consistent(start.x)
+        x = self._consistent(start.x)
         if stage != Stage.SETTLING or self._scaling is None:
             self._rescale(x, is_cold=start.multipliers is None)
         assert self._hollow is not None and self._scaling is not None
@@ -45,21 +46,25 @@ class Newton(Proposer):
             guided = GuidedProgram(self._hollow, self.chances, x)
         except PyNumeroEvaluationError:
             return Proposed(Outcome("failed", "the network has no steady state at the start", x))
-        sizes = (len(guided.row_lower), *[len(guided.lower)] * 2)
-        warm: Any = start.multipliers and tuple(map(guided.padded_rows, start.multipliers, sizes))
+        warm = None if start.multipliers is None else guided.warm(start.multipliers)
         self._floors = (b"", [])
         outcome = run_ipopt(
             guided,
-            guided.padded_rows(x, sizes[1]),
+            guided.start,
             self.controls,
             defaults=self._options(stage, warm is None),
             scaling=guided.scaled(self._scaling),
             multipliers=warm,
-            admits=self._admits if self._failures < 3 else None,
+            admits=self._admits
+            if self._failures < 3 and not self.chances[0].guide.grade.stands_alone
+            else None,
         )
         assert outcome.multipliers is not None
+        if outcome.status == "acceptable" and "acceptable_iter" not in self.controls.options:
+            outcome = replace(outcome, status="optimal")
         self._failures += outcome.status not in ("optimal", "infeasible")
         rows, lower, upper = outcome.multipliers
+        guided.note_prices(rows)
         own = (rows[: len(self.program.row_lower)], lower[: len(x)], upper[: len(x)])
         return Proposed(replace(outcome, x=outcome.x[: len(x)], multipliers=own))
 
@@ -83,7 +88,27 @@ class Newton(Proposer):
         if not is_newton:  # without second derivatives, the last digits take very long
             options |= {"tol": max(tolerance, 1e-5), "limited_memory_max_history": 30}
         if not all(chance.guide.is_dense for chance in self.chances):
-            options["mumps_pivot_order"] = 6  # it sets the few dense rows aside
+            options["mumps_pivot_order"] = 6  # it sets dense rows and columns aside
+            if stage == Stage.ANCHORED and self.chances[0].guide.grade.stands_alone:
+                options["mu_strategy"] = "adaptive"  # hundreds of fences have moved
+        if not all(c.guide.is_dense or c.guide.grade.stands_alone for c in self.chances):
+            assert self._scaling is not None
+            # The Hessian is not exact there, so the last digits of the duals come slowly.
+            options |= {
+                "acceptable_iter": 3,
+                "acceptable_tol": 0.1,
+                "acceptable_obj_change_tol": 2e-5,
+                "acceptable_constr_viol_tol": 1e-4,
+                "acceptable_compl_inf_tol": 1e-4 * crowd / self._scaling.objective,
+            }
+        if not is_cold:  # the constraints have moved, so the last point is no longer well centred
+            push = _SLACK_PUSH[stage]
+            options |= {"warm_start_slack_bound_push": push, "warm_start_slack_bound_frac": push}
+            options |= {
+                "warm_start_bound_push": push * self._push * 10,
+                "warm_start_bound_frac": push,
+            }
+            options["warm_start_mult_bound_push"] = options["mu_init"]
         return options
 
     def _rescale(self, x: Floats, is_cold: bool) -> None:
@@ -111,15 +136,12 @@ class Newton(Proposer):
         floors = zip(self.chances, self._floors[1], strict=True)
         return all(chance.surplus(trial) >= floor for chance, floor in floors)
 
-    def consistent(self, x: Floats) -> Floats:
+    def _consistent(self, x: Floats) -> Floats:
         """`x` with the outputs that its inputs give."""
         x = x.copy()
         for chance in self.chances:
             x[chance.box.outputs] = 1.0
-            x[chance.box.outputs[:2]] = chance.outputs(x)
-            column = self.program.columns.get(id(chance.block.outcome))
-            if column is not None:
-                x[column] = x[chance.box.outputs[1]]
+            chance.report(x, self.program)
         return x
 
 

@@ -13,7 +13,7 @@ from gaschance.optimise.block.verdict import objection
 from gaschance.optimise.guide.model import Grade
 from gaschance.optimise.loop.chance import Chance
 from gaschance.optimise.loop.newton import Newton
-from gaschance.optimise.loop.proposer import Proposed, Proposer, Stage
+from gaschance.optimise.loop.proposer import Proposer, Stage
 from gaschance.optimise.nlp.controls import Controls
 from gaschance.optimise.nlp.ipopt import Outcome, run_ipopt
 from gaschance.optimise.nlp.program import Program
@@ -24,6 +24,7 @@ CHECKS = 5
 STOPPED = ("time_limit", "stopped", "interrupted")
 _ANCHORS, _CALIBRATIONS = 12, 8
 _GOOD_GAP, _WORST_GAP, _FOREIGN_GAP = 2e-3, 1e-2, 5e-3
+_MOST_STAKE = 0.04  # up to which fences may stand alone
 _LINES, _WIDTH = 1024, 0.15
 _ABRUPT = "the probability changes too abruptly for the solver to follow"
 
@@ -52,7 +53,7 @@ class Loop:
             if isinstance(box.block.parent_block(), ChanceConstraintData)
         ]
         self.latest, self._stream = program.start, 0
-        self.last: Proposed | None = None
+        self._is_guided, self._divisions, self._bound = True, 0, -np.inf
         if self.chances:
             self.proposer = (
                 Newton(program, self.chances, self.controls) if proposer is None else proposer(self)
@@ -89,6 +90,8 @@ class Loop:
         x = outcome.x.copy()
         for chance in self.chances:
             chance.model.is_solved, chance.model.gap = False, self.gap
+            if chance.has_guide and chance.guide.grade.stands_alone and outcome.status == "optimal":
+                chance.report(x, self.program)  # where the level is slack, nothing has pushed it up
             x[chance.box.outputs[2:]] = chance.model.certain_outputs(chance.at(x)[0])
         if outcome.status == "optimal" and outcome.multipliers is not None:
             for box, rows in zip(self.program.boxes, self.program.box_rows, strict=True):
@@ -102,61 +105,55 @@ class Loop:
         solver then gains is what that answer had left: the loop ends once that is small.
         """
         outcome = replace(previous or Outcome("", "", self.latest), x=self._start())
+        grade = Grade(_LINES, _WIDTH)
+        if isinstance(self.proposer, Newton) and any(chance.is_sharp for chance in self.chances):
+            grade = replace(grade, stands_alone=True)
         if previous is None:
-            self._anchor(outcome.x, Grade(_LINES // 2, 2 * _WIDTH, self._stream, is_rough=True))
-            proposed = self._propose(outcome, Stage.ROUGH)
-            outcome = (
-                proposed.outcome
-                if proposed.outcome.status != "unbounded"
-                else self._retreat(outcome, proposed)
-            )
-            if not proposed.is_guided or self._is_final(outcome):
+            lines = _LINES // (8 if grade.stands_alone else 2)
+            self._anchor(outcome.x, replace(grade, lines=lines, width=2 * _WIDTH))
+            outcome = self._propose(outcome, Stage.ROUGH)
+            if not self._is_guided or self._is_final(outcome):
                 return outcome
-        lines, failures, is_calibrated, self.gap = _LINES, 0, False, np.inf
+            # Where risk is worth next to nothing, so is its division, and fences are the surer way.
+            grade = replace(grade, stands_alone=grade.stands_alone or self._stake(outcome) < 5e-4)
+        failures, is_calibrated, self.gap = 0, False, np.inf
         for anchors in range(1, _ANCHORS + 1):
             before = replace(outcome, x=self.proposer.tidied(outcome.x))
             was_infeasible = before.status == "infeasible" and is_calibrated
             is_calibrated |= before.status == "infeasible"
-            self._anchor(
-                before.x, Grade(lines, _WIDTH * (1 + failures), self._stream), is_calibrated
-            )
-            proposed = self._propose(
-                before if before.status == "optimal" else replace(before, multipliers=None),
-                Stage.ANCHORED,
-            )
-            outcome = proposed.outcome
+            self._anchor(before.x, grade, is_calibrated)
+            outcome = self._propose(before, Stage.ANCHORED)
+            if outcome.status == "optimal":
+                gain = self._gain(before.x, outcome)
+                # What fences forgo is a bound, and as a rule a loose one.
+                self.gap = max(gain, self._forgone(outcome, is_sure=gain < _WORST_GAP))
+                patience = 1 + max(anchors - 4, 0) / 2 + 2 * failures + 2 * self._divisions
+                if anchors < _ANCHORS and not self._is_done(outcome, grade, min(patience, 4)):
+                    grade = self._next_grade(grade, outcome, gain, anchors)
+                    continue
+                outcome = self._settle(outcome)
             if self._is_final(outcome) or (outcome.status == "infeasible" and was_infeasible):
                 return outcome
-            if outcome.status != "optimal":
-                failures += outcome.status != "infeasible"
-                if failures > 3:
-                    return outcome
-                outcome = (
-                    self._retreat(before, proposed) if outcome.status == "unbounded" else outcome
-                )
-                continue
-            self.gap = self._gain(before.x, outcome)
-            if self._is_fenced_in(proposed) or (self.gap > _GOOD_GAP and anchors < _ANCHORS):
-                lines = min(lines * (2 if anchors > 2 and self.gap < 0.05 else 1), 16 * _LINES)
-                continue
-            settled = self._settle(outcome)
-            shifted = max(abs(c.guide.score(0.9) - c.guide.probit.of(0.9)[0]) for c in self.chances)
-            if self._is_final(settled) or (
-                settled.status == "optimal" and (shifted < 0.1 or is_calibrated)
-            ):
-                return self._with_gap(settled)
-            outcome, is_calibrated, failures = (
-                settled,
-                True,
-                failures + (settled.status != "optimal"),
-            )
-        return outcome if outcome.status != "optimal" else self._with_gap(self._settle(outcome))
+            if outcome.status == "optimal":
+                bias = max(abs(chance.guide.bias) for chance in self.chances)
+                if is_calibrated or grade.stands_alone or bias < 0.1 + grade.width:
+                    break
+                is_calibrated = True  # it has moved far from the anchor
+            elif outcome.status == "infeasible":
+                grade = replace(grade, stands_alone=False)
+            elif (failures := failures + 1) > 3:
+                return outcome
+            else:
+                is_cheap = not grade.stands_alone and self._stake(before) < _MOST_STAKE
+                outcome = before if is_cheap else outcome
+                grade = Grade(grade.lines, min(2 * grade.width, 1.0), stands_alone=is_cheap)
+        return self._with_gap(outcome)
 
     def confirm(self, outcome: Outcome) -> Outcome:
         """Simulate `outcome`. A sample that proves too small grows, and is solved again warm."""
         if outcome.status != "optimal":
             return outcome
-        is_guided = self.last is None or self.last.is_guided
+        is_guided = self._is_guided
         doubts = [] if self.proposer.is_trusted else self._foreign_doubts(outcome, is_guided)
         for stream in range(CHECKS):
             missed = [
@@ -165,10 +162,7 @@ class Loop:
             may_refine = self.refine and stream < CHECKS - 1 and not doubts
             if not may_refine or not any([chance.sharpen(outcome.x) for chance, _ in missed]):  # noqa: C419
                 break
-            if is_guided:
-                outcome = self._settle(outcome)
-            else:
-                outcome = self._propose(outcome, Stage.SETTLING).outcome
+            outcome = self._settle(outcome) if is_guided else self._propose(outcome, Stage.SETTLING)
             if outcome.status != "optimal":
                 return outcome
         named = len(self.chances) > 1 or isinstance(self.proposer, Newton)
@@ -192,13 +186,18 @@ class Loop:
     def _anchor(self, x: Floats, grade: Grade, is_calibrated: bool = False) -> None:
         self._stream += 1
         for chance in self.chances:
-            chance.anchor(x, grade, is_calibrated)
+            chance.anchor(x, replace(grade, stream=self._stream), is_calibrated)
 
-    def _propose(self, start: Outcome, stage: Stage) -> Proposed:
-        self.last = self.proposer(start, stage)
-        if self.last.outcome.status != "unbounded":
-            self.latest = self.last.outcome.x
-        return self.last
+    def _propose(self, start: Outcome, stage: Stage) -> Outcome:
+        warm = start if start.status == "optimal" else replace(start, multipliers=None)
+        outcome, self._is_guided = self.proposer(warm, stage)
+        if outcome.status == "unbounded":  # on its way there, a new guide may find the limit
+            way = outcome.x - start.x
+            reach = max(np.abs(way[chance.box.inputs]).max() for chance in self.chances)
+            if reach > 1e3:
+                outcome = Outcome("failed", "the iterates diverged", start.x + way * 1e3 / reach)
+        self.latest = outcome.x
+        return outcome
 
     def _settle(self, outcome: Outcome) -> Outcome:
         """Calibrate and solve again, until the guides agree with the precise samples."""
@@ -215,43 +214,87 @@ class Loop:
             if len(gaps) > 1 and gaps[-1] > gaps[-2] / 4:  # smoothing hides something sharp
                 for chance in self.chances:
                     chance.guide.narrow()
-                    chance.calibrate(x, False, False)
+                    chance.calibrate(x, False, chance.guide.grade.stands_alone)
             if len(gaps) > _CALIBRATIONS:
                 return replace(outcome, status="stalled", message=_ABRUPT)
-            outcome = self._propose(outcome, Stage.SETTLING).outcome
+            outcome = self._propose(outcome, Stage.SETTLING)
         return outcome
 
-    def _gain(self, before: Floats, after: Outcome) -> float:
-        """The share of the objective that `after` adds, net of any level that `before` missed."""
+    def _gain(self, before: Floats, after: Outcome, is_net: bool = True) -> float:
+        """The share of the objective that `after` adds; if net, beyond using up spare level."""
         assert after.multipliers is not None
         value = self.program.objective(after.x)
         gain, stake = self.program.objective(before) - value, 0.0
         for chance in self.chances:
-            prices = after.multipliers[0][chance.rows][:2]
-            gain += float(prices @ (chance.outputs(before) - before[chance.box.outputs[:2]]))
+            prices, outputs = after.multipliers[0][chance.rows][:2], chance.box.outputs
+            held = np.array([after.x[outputs[0]], before[outputs[1]]])
+            gain += float(prices @ (chance.outputs(before) - held)) * is_net
             stake += abs(prices[0])
         # An objective near 0 is measured by what one standard deviation of risk is worth.
         return float(abs(gain) / max(abs(value), stake, 1e-300))
 
-    def _is_fenced_in(self, proposed: Proposed) -> bool:
-        """Whether a fence, and not the level, has stopped the solver."""
-        return isinstance(self.proposer, Newton) and any(
-            c.is_fenced_in(proposed.outcome.x) for c in self.chances
+    def _stake(self, outcome: Outcome) -> float:
+        """The share of the objective that a standard deviation of risk is worth, if IPOPT knows."""
+        if (
+            outcome.status != "optimal"
+            or not isinstance(self.proposer, Newton)
+            or not self._is_plain
+        ):
+            return np.inf
+        assert outcome.multipliers is not None
+        price = sum(abs(outcome.multipliers[0][chance.rows.start]) for chance in self.chances)
+        return float(price / max(abs(self.program.objective(outcome.x)), 1e-300))
+
+    def _next_grade(self, grade: Grade, outcome: Outcome, gain: float, anchors: int) -> Grade:
+        """The guide to try after one that still gained, or left a gap."""
+        if not grade.stands_alone:  # its own noise may be what moves the answer
+            is_noise = anchors > 3 and gain < 0.05
+            return replace(grade, lines=min((1 + is_noise) * grade.lines, 16 * _LINES))
+        if self._stake(outcome) > _MOST_STAKE or self.gap > 5 * _WORST_GAP or self._divisions > 4:
+            return replace(grade, stands_alone=False)
+        if anchors > 1:
+            self._divisions += 1
+            for chance in self.chances:
+                chance.guide.divide(chance.at(outcome.x)[0])
+        return grade
+
+    def _forgone(self, outcome: Outcome, is_sure: bool) -> float:
+        """At most the share of the objective that tight fences leave unsold.
+
+        Each bound that `is_sure`, since it comes from a guide near its answer, holds for later ones.
+        """
+        forgone, owed = np.sum([chance.forgone(outcome.x) for chance in self.chances], axis=0)
+        value = self.program.objective(outcome.x) + owed
+        bound = max(self._bound, value - forgone)
+        self._bound = bound if is_sure and forgone else self._bound
+        return float(max(value - bound, 0.0) / max(abs(value), 1e-300))
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether the model only asks for levels, and reads no probability."""
+        uses = np.bincount(
+            self.program.tape.jacobian_pattern.columns, None, len(self.program.start)
+        )
+        columns = [self.program.columns.get(id(c.block.outcome)) for c in self.chances]
+        return (
+            all(c.block.is_enforced for c in self.chances)
+            and None not in columns
+            and uses[columns].max() == 1
         )
 
-    def _retreat(self, before: Outcome, proposed: Proposed) -> Outcome:
-        """After a run without end: a point on its way, where a new guide may find the limit."""
-        way = proposed.outcome.x - before.x
-        reach = max(np.abs(way[chance.box.inputs]).max() for chance in self.chances)
-        return Outcome(
-            "failed", "the iterates diverged", before.x + way * min(1.0, 1e3 / max(reach, 1e-300))
+    def _is_done(self, outcome: Outcome, grade: Grade, patience: float) -> bool:
+        """Whether the gap is small, and the level rather than a fence has stopped the solver."""
+        if self.gap > _GOOD_GAP * patience or (grade.stands_alone and not self._is_plain):
+            return False
+        return not isinstance(self.proposer, Newton) or not any(
+            c.is_fenced_in(outcome.x) for c in self.chances
         )
 
     def _is_final(self, outcome: Outcome) -> bool:
         limit = float(self.controls.options.get("max_iter", np.inf))
         is_spent = outcome.status == "iteration_limit" and not isinstance(self.proposer, Newton)
         return (
-            outcome.status in STOPPED
+            outcome.status in (*STOPPED, "unbounded")
             or is_spent
             or (outcome.status != "optimal" and self.controls.iterations >= limit)
         )
@@ -265,7 +308,7 @@ class Loop:
     def _foreign_doubts(self, outcome: Outcome, is_guided: bool) -> list[str]:
         """An objection to a solver's claim of an optimum, if IPOPT clearly beats it."""
         if not is_guided:
-            self._anchor(outcome.x, Grade(4 * _LINES, _WIDTH, self._stream), is_calibrated=True)
+            self._anchor(outcome.x, Grade(4 * _LINES, _WIDTH), is_calibrated=True)
         judge = Newton(self.program, self.chances, Controls(deadline=self.controls.deadline))
         found = judge(replace(outcome, multipliers=None), Stage.ANCHORED).outcome
         if found.status != "optimal":
@@ -278,12 +321,10 @@ class Loop:
             abs(c.outputs(outcome.x)[1] - c.at(outcome.x)[1]) <= c.tolerance(outcome.x)
             for c in self.chances
         )
-        before = judge.consistent(outcome.x)
-        for chance in self.chances:
-            before[chance.box.outputs[0]] *= not is_near
         is_better = self.program.objective(found.x) < self.program.objective(outcome.x)
-        self.gap = max(self.gap * is_guided, self._gain(before, found) * is_better)
-        if is_better and self._gain(before, found) > _FOREIGN_GAP:
+        gain = self._gain(outcome.x, found, is_near) * is_better
+        self.gap = max(self.gap if is_guided else 0.0, gain)
+        if gain > _FOREIGN_GAP:
             return [
                 f"the solver stopped at {claimed:.6g}, but a few more steps reach {reached:.6g}"
             ]

@@ -12,7 +12,7 @@ import numpy as np
 
 from gaschance.describe.values import Floats
 from gaschance.flow.hydraulics.system import Entries
-from gaschance.optimise.guide.model import State
+from gaschance.optimise.guide.state import State
 from gaschance.optimise.loop.chance import Chance
 from gaschance.optimise.loop.guided_box import GuidedBox, Pattern
 
@@ -25,11 +25,12 @@ class SparseBox(GuidedBox):
 
     def __init__(self, chance: Chance) -> None:
         super().__init__(chance)
-        probe, inputs = self.guide.probe, chance.inputs
+        probe, inputs = self.guide.fences.probe, chance.inputs
         self._width = probe.constraints.hydraulics.width
         self._states = np.flatnonzero(probe.shares.any(axis=1) | (len(inputs) > inputs.exit_count))
+        self._modes = min(_MODES, len(self.guide.fences.sketched))
         self._numbers = len(self._states) * self._width
-        self.helpers, self._first_row = self._numbers + _MODES, 2 + self.fences
+        self.helpers, self._first_row = self._numbers + self._modes, 2 + self.fences
         # The terms of the margins: the item of each, and its variable.
         self._terms = np.flatnonzero(np.isin(probe.state, self._states))
         state = np.searchsorted(self._states, probe.state[self._terms])
@@ -38,9 +39,10 @@ class SparseBox(GuidedBox):
         self._columns = np.concatenate(
             [self.count + 1 + state * self._width + probe.index[self._terms], bounds]
         )
-        self._used, self._slot = np.unique(self._columns, return_inverse=True)
+        self._is_sketched = np.isin(self._items, self.guide.fences.sketched)
+        self._used, self._slot = np.unique(self._columns[self._is_sketched], return_inverse=True)
         self._fence = np.full(len(probe.chosen), -1)
-        self._fence[self.guide.fenced] = 2 + np.arange(self.fences)
+        self._fence[self.guide.fences.fenced] = 2 + np.arange(self.fences)
         # All pairs of terms of one item, for the diagonal in the margins.
         order = np.argsort(self._items, kind="stable")
         pairs = [
@@ -51,7 +53,7 @@ class SparseBox(GuidedBox):
         same = self._items[left] == self._items[right]
         self._left, self._right = left[same], right[same]
         self._basis = np.random.default_rng(0).standard_normal((len(probe.chosen), _MODES + 4))
-        self._modes: tuple[State, Floats] | None = None
+        self._found: tuple[State, Floats] | None = None
 
     def patterns(self, x: Floats) -> tuple[Pattern, Pattern]:
         first, second = self._jacobian(x), self._hessian(x, np.ones(2 + self.fences))
@@ -62,16 +64,21 @@ class SparseBox(GuidedBox):
         )
         return (rows, columns), (np.maximum(high, low), np.minimum(high, low))
 
-    def helper_sizes(self) -> tuple[Floats, Floats]:
-        inputs, size = self.chance.inputs, self.guide.table.catalogue.layout.size
-        is_pressure, pressure = np.arange(self._width) < size, inputs.square_scale / 20
-        is_device = np.append(np.zeros(size, bool), self.guide.table.catalogue.layout.is_device)
-        rows = np.where(is_pressure, inputs.flow_scale, np.where(is_device, 1 / 20, pressure))
-        own = (np.where(is_pressure, pressure, inputs.flow_scale), rows)
-        variables, terms = (
-            np.append(np.tile(each, len(self._states)), np.ones(_MODES)) for each in own
+    def variables(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        inputs = self.chance.inputs
+        sizes = self._for_helpers(inputs.square_scale / 20, inputs.flow_scale)
+        return sizes, np.zeros(self.helpers), np.full(self.helpers, np.inf)
+
+    def helper_terms(self) -> Floats:
+        inputs, is_device = self.chance.inputs, self.guide.fences.table.catalogue.layout.is_device
+        return self._for_helpers(
+            inputs.flow_scale, np.where(is_device, 1, inputs.square_scale) / 20
         )
-        return variables, terms
+
+    def _for_helpers(self, at_nodes: float, on_arcs: Floats | float) -> Floats:
+        size = self.guide.fences.table.catalogue.layout.size
+        state = np.append(np.full(size, at_nodes), np.broadcast_to(on_arcs, self._width - size))
+        return np.append(np.tile(state, len(self._states)), np.ones(self._modes))
 
     def jacobian(self, x: Floats) -> Floats:
         return np.concatenate([part[2].ravel() for part in self._jacobian(x)])
@@ -87,7 +94,7 @@ class SparseBox(GuidedBox):
             (np.full(len(inputs), k), inputs, np.append(by_value[k], first[k, 2])) for k in (0, 1)
         ]
         factors, fenced = self._factors(state), self._fence[self._items] >= 0
-        scaled = factors / self.guide.sizes[self._items]
+        scaled = factors / self.guide.fences.sizes[self._items]
         parts.append((self._fence[self._items][fenced], self._columns[fenced], scaled[fenced]))
         offsets = np.arange(len(self._states))[:, None] * self._width
         by_state = margins.system.by_state(margins.states[self._states])
@@ -97,13 +104,16 @@ class SparseBox(GuidedBox):
             (rows + by_state.rows, self.count + 1 + offsets + by_state.columns, by_state.values)
         )
         parts.append((rows + by_input.rows, 0 * offsets + by_input.columns, by_input.values))
-        modes, own = self._modes_at(state), self._numbers + np.arange(_MODES)
-        spread = np.array(
-            [np.bincount(self._slot, mode[self._items] * factors) for mode in modes.T]
+        modes, own = self._modes_at(state), self._numbers + np.arange(self._modes)
+        spread = np.asarray(
+            [
+                np.bincount(self._slot, (mode[self._items] * factors)[self._is_sketched])
+                for mode in modes.T
+            ]
         )
         rows = self._first_row + own
-        parts.append((np.repeat(rows, len(self._used)), np.tile(self._used, _MODES), spread))
-        return [*parts, (rows, self.count + 1 + own, -np.ones(_MODES))]
+        parts.append((np.repeat(rows, len(self._used)), np.tile(self._used, self._modes), spread))
+        return [*parts, (rows, self.count + 1 + own, -np.ones(self._modes))]
 
     def _hessian(self, x: Floats, multipliers: Floats) -> _Triplets:
         state, first, second = self._outer(x, multipliers)
@@ -123,7 +133,7 @@ class SparseBox(GuidedBox):
         # The rest of the Hessian, as seen by the modes, which `_scales` makes orthonormal.
         duals = self._modes_at(state) / self._scales(state)[:, None] ** 2
         half, along = (v @ duals).T @ (t @ duals), state.slopes @ duals
-        rows, columns = np.tril_indices(_MODES)
+        rows, columns = np.tril_indices(self._modes)
         own = self.count + 1 + self._numbers
         return [
             *parts,
@@ -150,12 +160,12 @@ class SparseBox(GuidedBox):
 
     def _scales(self, state: State) -> Floats:
         """The square root of the probability's diagonal curvature, kept away from 0."""
-        spreads, diagonal = self.guide.sizes, np.abs(state.sketch_curvature[0])
+        spreads, diagonal = self.guide.fences.sizes, np.abs(state.sketch_curvature[0])
         return np.sqrt(diagonal + 1e-10 * max((diagonal * spreads**2).max(), 1e-30) / spreads**2)
 
     def _modes_at(self, state: State) -> Floats:
         """The gradient, and the directions in which the margins move together most freely."""
-        if self._modes is None or self._modes[0] is not state:
+        if self._found is None or self._found[0] is not state:
             (_, v, t), scales = state.sketch_curvature, self._scales(state)[:, None]
             basis = self._basis
             for _ in range(2):  # subspace iteration, from the last state's result
@@ -164,5 +174,5 @@ class SparseBox(GuidedBox):
                 images[:, 0] = state.slopes[0] / scales[:, 0] + 1e-9 * basis[:, 0]
                 basis = np.linalg.qr(images)[0]
             self._basis = np.pad(basis, ((0, 0), (0, self._basis.shape[1] - basis.shape[1])))
-            self._modes = (state, self._basis[:, :_MODES] * scales)
-        return self._modes[1]
+            self._found = (state, self._basis[:, : self._modes] * scales)
+        return self._found[1]

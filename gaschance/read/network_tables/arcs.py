@@ -7,6 +7,7 @@ from typing import Any
 from gaschance.describe import Arc, Node
 from gaschance.describe.setting import Setting
 from gaschance.errors import InputError, listing, located, suggestion
+from gaschance.read.friction.bores import Bore
 from gaschance.read.gas import Gas
 from gaschance.read.network_tables import units
 from gaschance.read.network_tables.fields import Fields, Values, choice, new_id
@@ -72,6 +73,7 @@ class ArcReader:
     flow_unit: str
     gas: Gas
     listed: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    bores: dict[str, Bore] = field(default_factory=dict)
 
     def read(self, decimal: str | None, notes: list[str]) -> list[Arc]:
         """The arcs. One that is switched off is closed, or left out if it lacks its data."""
@@ -179,6 +181,7 @@ class ArcReader:
         self.listed["computed"].append(name)
         pressure = shared_pressure(*((end.pressure_min, end.pressure_max) for end in ends))
         geometry = {size: cells[size] for size in _GEOMETRY}
+        self.bores[name] = Bore(cells["length"], cells["diameter"], cells["roughness"])
         with located(f"pipe {name!r}"):
             mass_flow = units.mass_flow(self.flow_unit, self.gas)[0]
             return pipe_resistance(**geometry, pressure=pressure, gas=self.gas, mass_flow=mass_flow)

@@ -9,6 +9,7 @@ import networkx as nx
 from gaschance import limits
 from gaschance.describe import Arc, Node
 from gaschance.errors import InputError, listing, located
+from gaschance.read.friction.bores import Fluid
 from gaschance.read.gas import Gas
 from gaschance.read.network_tables import units
 from gaschance.read.network_tables.arcs import ArcReader, arc_fields
@@ -77,7 +78,15 @@ def read_network_tables(
         if arcs is None and isinstance(nodes, str | os.PathLike):
             name = Path(nodes).resolve().stem or name
     return Draft(
-        kept, tuple(links), unit, name, points.balancing, tuple(notes), scale_height=scale_height
+        kept,
+        tuple(links),
+        unit,
+        name,
+        points.balancing,
+        tuple(notes),
+        scale_height=scale_height,
+        bores=reader.bores,
+        fluid=Fluid.of(filling, units.mass_flow(unit, filling)[0]) if reader.bores else None,
     )
 
 

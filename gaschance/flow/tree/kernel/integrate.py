@@ -153,13 +153,14 @@ def _entry_point(fingerprint: int) -> Callable[..., tuple[float, float, bool]]:
             work[v].zone = zone[v]
         exact = smoothed = 0.0 * fingerprint
         for ray in range(len(origins)):
+            # Before any ray is skipped: the first may hold the direction of them all.
+            for v in range(len(table) if ray < len(directions) else 0):
+                work[v].direction = directions[ray, v]
             window = windows[ray]
             if not window[0] < window[1]:
                 continue
             for v in range(len(table)):
                 work[v].origin = origins[ray, v]
-            for v in range(len(table) if ray < len(directions) else 0):
-                work[v].direction = directions[ray, v]
             spans[0, 0], spans[0, 1] = window[0], window[1]
             state.spans, state.roots = 1, 0
             state.first, state.last = window[0] - width, window[1] + width
