@@ -59,10 +59,15 @@ class Subproblems:
         return np.round(x[self.program.integers]) + 0.0  # never -0
 
     def leaf(self, whole: Floats) -> Point:
-        """Solve and check the model with all integers fixed, unless that has been done."""
+        """Solve with all integers fixed, unless that has been done. The best is always checked."""
         key = tuple(whole.tolist())
         if key not in self.leaves:
-            point = self.leaves[key] = self._solved(whole, whole, whole)
+            # A check may enlarge the samples for good, so spare it where it cannot matter.
+            at_once = self.best is None or not self.program.boxes
+            point = self._solved(whole, whole, whole, check=at_once)
+            if not at_once and not point.value > self.cutoff + 1e-3 * abs(self.cutoff):
+                point = self._solved(whole, whole, whole, check=True)
+            self.leaves[key] = point
             if point.value < self.cutoff:
                 self.best = point
             if point.outcome.status == "unbounded":
@@ -88,7 +93,7 @@ class Subproblems:
         start[is_binary] = lower[is_binary] + share
         return self._solved(lower, upper, start)
 
-    def _solved(self, lower: Floats, upper: Floats, start: Floats) -> Point:
+    def _solved(self, lower: Floats, upper: Floats, start: Floats, check: bool = False) -> Point:
         if time.perf_counter() >= self._deadline:
             raise Stop("time_limit")
         if self.count >= self._most:
@@ -99,7 +104,7 @@ class Subproblems:
         with self._within(lower, upper, start):
             try:
                 program = Program(self.program.model)
-                outcome = self._solve(program, np.array_equal(lower, upper))
+                outcome = self._solve(program, check)
             except InputError as error:
                 if np.array_equal([lower, upper], [self.lower, self.upper]):
                     raise

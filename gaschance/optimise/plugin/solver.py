@@ -21,6 +21,7 @@ from gaschance.optimise.nlp.ipopt import Outcome
 from gaschance.optimise.nlp.program import Program
 from gaschance.optimise.plugin.integers import shape_of
 from gaschance.optimise.plugin.new_interface import NewSolver
+from gaschance.optimise.plugin.ranges import within_ranges
 from gaschance.registration import NAME
 from gaschance.version import __version__
 
@@ -118,7 +119,8 @@ class Solver(OptSolver):
         controls = controls_for(given, tee, seconds)
 
         def continuous(program: Program, check: bool) -> Outcome:
-            return solve_program(Loop(program, controls, refine and check), check)
+            loop = Loop(program, controls, refine and check)
+            return within_ranges(program, solve_program(loop, check))
 
         program = Program(model)
         if not len(program.integers):

@@ -144,7 +144,9 @@ def test_presolves_honour_it():
 
 
 @pytest.mark.parametrize(
-    "name", ["contrib.aggregate_vars", "core.lp_dual", "core.kkt", "core.add_slack_variables"]
+    "name",
+    ["contrib.aggregate_vars", "core.lp_dual", "core.add_slack_variables"]
+    + ["core.kkt"] * ("core.kkt" in pyo.TransformationFactory),  # since Pyomo 6.11
 )
 def test_other_transformations_refuse(name):
     transformation = pyo.TransformationFactory(name)
@@ -156,6 +158,14 @@ def test_elimination_refuses_in_its_own_words():
     m, eliminate = model(), pyo.TransformationFactory("contrib.fourier_motzkin_elimination")
     with pytest.raises(RuntimeError, match=r"chance\.needs_gaschance_solver"):
         eliminate.apply_to(m, vars_to_eliminate=[m.loop])
+
+
+def test_stripped_bounds_do_not_buy_negative_capacity():
+    m = model()
+    m.loop.fix(0)
+    pyo.TransformationFactory("contrib.strip_var_bounds").apply_to(m)
+    with pytest.raises(gc.InputError, match=r"chance: capacity.* a bound was removed"):
+        pyo.SolverFactory("gaschance").solve(m)
 
 
 def test_slacks_on_the_users_own_constraints():

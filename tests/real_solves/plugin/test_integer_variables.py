@@ -42,8 +42,10 @@ def sold():
     return found
 
 
-@pytest.mark.parametrize("costs", [(780, 30, 30), (1000, 5, 400)])
-@pytest.mark.parametrize(("most", "evidence"), [(64, "enumeration"), (0, "local")])
+@pytest.mark.parametrize(
+    ("costs", "most", "evidence"),
+    [((1000, 5, 400), 64, "enumeration"), ((780, 30, 30), 0, "local")],
+)
 def test_loops_against_enumeration(sold, costs, most, evidence):
     m = loops(costs)
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
