@@ -10,11 +10,13 @@ import warnings
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import gaschance as gc
 from benchmarks.measure import baseline_evaluation, seconds, show
+from gaschance.optimise.expansion import search
 from gaschance.study.synthetic import LAWS
 
 PUBLISHED = {5: 11.92, 10: 32.83, 25: 41.08, 50: 156.06}  # by GasModels.jl
@@ -30,7 +32,7 @@ def generated(seed, count=None):
     case = gc.synthetic_case(int(random.integers(4, 10)), seed=seed, law=law, active=seed % 3 == 0)
     network, arcs = case.network, []
     pipes = [arc for arc in network.arcs if not arc.is_station]
-    for index in range(count or int(random.integers(5, 13))):
+    for index in range(count or int(random.integers(6, 12))):
         old = pipes[random.integers(len(pipes))]
         new = replace(
             old,
@@ -43,7 +45,7 @@ def generated(seed, count=None):
         whole = replace(network, arcs=(*network.arcs, *arcs, short_cut))
         keeps_control = not whole.with_built(whole.candidates).is_fixed
         arcs.append(short_cut if random.random() < 0.4 and keeps_control else new)
-    grown = case.demand.scaled(random.uniform(1.05, 1.35))
+    grown = case.demand.scaled(random.uniform(1.2, 1.5))
     case = replace(case, network=replace(network, arcs=(*network.arcs, *arcs)), demand=grown)
     wanted = dict.fromkeys(case.exits[-2:], 150.0) if seed % 2 else None
     return case, float(random.choice([0.7, 0.9, 0.97])), wanted
@@ -69,17 +71,29 @@ def enumerated(case, level, capacity):
     return least, math.inf
 
 
+def fits(plan, least, most):
+    return least - 1e-9 <= (math.inf if plan.cost is None else plan.cost) <= most + 1e-9
+
+
 def agrees(plan, least, most):
-    cost = math.inf if plan.cost is None else plan.cost
-    return plan.is_proven and least - 1e-9 <= cost <= most + 1e-9
+    return plan.is_proven and fits(plan, least, most)
 
 
 def run():
     problems = [generated(seed) for seed in range(50)]
     plans = [gc.expand(*problem) for problem in problems]
-    right = sum(agrees(plan, *enumerated(*p)) for plan, p in zip(plans, problems, strict=True))
+    references = [enumerated(*problem) for problem in problems]
+    right = sum(agrees(plan, *costs) for plan, costs in zip(plans, references, strict=True))
     show("generated problems with the cost of enumeration, proven", right, least=50)
     show("  of them infeasible", sum(plan.cost is None for plan in plans))
+    with mock.patch.object(search, "FEW_PLANS", 0):
+        plans = [gc.expand(*problem) for problem in problems]
+    pairs = list(zip(plans, references, strict=True))
+    show(
+        "with that cost, as if there were too many plans to list",
+        sum(fits(p, *c) for p, c in pairs),
+    )
+    show("  of them proven", sum(agrees(plan, *costs) for plan, costs in pairs))
     if not (data := os.environ.get("GASCHANCE_DATA")):
         print("  The published problems are left out: set GASCHANCE_DATA.")
         return

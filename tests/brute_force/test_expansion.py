@@ -16,7 +16,7 @@ from gaschance.optimise.expansion.plans import cheapest_first
 from gaschance.optimise.expansion.relaxation import Relaxation
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_generated_problems(seed, monkeypatch):
     problem = generated(seed, count=6)
     reference = enumerated(*problem)

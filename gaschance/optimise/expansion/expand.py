@@ -9,6 +9,7 @@ from typing import Any
 from gaschance.describe import Case, values
 from gaschance.describe.case import Capacity
 from gaschance.errors import InputError
+from gaschance.estimate.backtest import backtest
 from gaschance.estimate.precision import tolerance_for
 from gaschance.estimate.simulation import Simulation, simulate
 from gaschance.optimise.expansion.judge import Judge, Verdict
@@ -95,6 +96,7 @@ def _expand(
     probability, check = _simulated(judge, verdict, in_a_hurry=bool(stop))
     status, message = _status(search, stop, check)
     has_plan = search.best is not None
+    planned = verdict.case if has_plan else None
     result = Expansion(
         status=status,
         message=message,
@@ -108,11 +110,12 @@ def _expand(
         probability=probability,
         validation=check,
         settings=verdict.settings if has_plan else {},
-        planned_case=verdict.case if has_plan else None,
+        planned_case=planned,
         plans=len(judge.verdicts),
         seconds=time.perf_counter() - began,
         seed=seed,
         tolerance=judge.tolerance,
+        backtest=backtest(planned, vector) if planned and case.history is not None else None,
     )
     if interrupt is not None:
         interrupt.result = result  # type: ignore[attr-defined]

@@ -65,15 +65,15 @@ class Judge:
         self._searched: set[Plan] = set()
         self._last_settings: Settings = {}
 
-    def __call__(self, plan: Plan, thorough: bool = False) -> Verdict:
-        """Open settings are tried as they come cheaply; if `thorough`, they are searched for."""
+    def __call__(self, plan: Plan, seconds: float = 0.0) -> Verdict:
+        """Open settings are tried as they come cheaply, and then searched for `seconds`."""
         if plan not in self.verdicts:
             self.verdicts[plan] = self._verdict(plan)
         verdict = self.verdicts[plan]
-        if thorough and not (verdict.meets or verdict.is_final or plan in self._searched):
+        if seconds > 0 and not (verdict.meets or verdict.is_final or plan in self._searched):
             self._searched.add(plan)
-            case = self.case.with_built(plan)
-            self.verdicts[plan] = self._best(case, self._operations(case), verdict)
+            case, until = self.case.with_built(plan), min(self.deadline, perf_counter() + seconds)
+            self.verdicts[plan] = self._best(case, self._operations(case, until), verdict)
         return self.verdicts[plan]
 
     def most_reliable(self) -> Verdict:
@@ -115,7 +115,7 @@ class Judge:
                 best = verdict
         return best
 
-    def _operations(self, case: Case) -> Iterator[Settings]:
+    def _operations(self, case: Case, until: float) -> Iterator[Settings]:
         """Those that sell most, where no more can be sold than is wanted."""
         wanted = dict(zip(case.exits, self.capacity.tolist(), strict=True))
         nodes = tuple(
@@ -124,16 +124,15 @@ class Judge:
         )
         capped = replace(case, network=replace(case.network, nodes=nodes), side_constraints=())
         nearest = 0.0
-        for operation in operations(capped, self.level, self.deadline):
+        for operation in operations(capped, self.level, until):
             nearest = max(nearest, operation.probability)
             yield operation.settings
         checkpoint()
-        if nearest > self.level / 2:  # those are tuned on a few scenarios, and this on all
-            left = None if self.deadline == math.inf else max(self.deadline - perf_counter(), 0)
-            capped = replace(capped, history=None)
-            yield maximize_capacity(
-                capped, self.level, seed=self.seed, time_limit=left
-            ).chosen_settings
+        left = until - perf_counter()
+        if nearest > self.level / 2 and left > 0:  # those suit a few scenarios, and these all
+            limit, capped = None if left == math.inf else left, replace(capped, history=None)
+            result = maximize_capacity(capped, self.level, seed=self.seed, time_limit=limit)
+            yield result.chosen_settings
 
     def _simulated(self, case: Case) -> tuple[bool, float]:
         check, failed, done = check_of(case, self.capacity), 0, 0

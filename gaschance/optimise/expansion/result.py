@@ -6,6 +6,7 @@ from typing import Any
 from gaschance import display
 from gaschance.describe import Case
 from gaschance.describe.setting import Setting
+from gaschance.estimate.backtest import Backtest
 from gaschance.estimate.simulation import Simulation
 from gaschance.flow.bottleneck import Bottleneck
 from gaschance.version import __version__
@@ -35,6 +36,8 @@ class Expansion:
         By id, for all stations and entries whose setting the plan needs, and the case left open.
     planned_case
         `case` with the plan built and those settings, for `maximize_capacity` and the like.
+    backtest
+        The plan on the observed days, where the case has a history.
     plans
         How many plans were simulated.
     """
@@ -56,6 +59,7 @@ class Expansion:
     seconds: float
     seed: int
     tolerance: float
+    backtest: Backtest | None = None
 
     @property
     def is_proven(self) -> bool:
@@ -76,6 +80,7 @@ class Expansion:
             "validation": {n: check[n] for n in ("probability", "standard_error", "samples")},
             "bottlenecks": list(check["bottlenecks"][:10]),
             "control": self.planned_case and _control(self.planned_case),
+            "backtest": self.backtest and asdict(self.backtest),
             "plans": self.plans,
             "seconds": self.seconds,
             "seed": self.seed,
@@ -110,6 +115,9 @@ class Expansion:
             rows.append(("bound", f"no plan below {price(self.bound)} meets the level"))
         if self.validation.samples:
             rows.append(("simulated" if self.cost is not None else "at best", str(self.validation)))
+        if self.backtest is not None:
+            doubt = "; that contradicts the level" * self.backtest.contradicts(self.level)
+            rows.append(("backtest", f"{self.backtest}{doubt}"))
         if self.case.is_synthetic:
             rows.append(("demand", "synthetic"))
         rows.append(("proof" if self.is_proven else "why", self.message))

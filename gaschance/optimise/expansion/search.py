@@ -6,6 +6,7 @@ only if it was simulated and failed, or if the relaxation cannot carry a box of 
 
 import math
 import time
+from bisect import bisect_left
 from collections.abc import Callable, Iterable
 from itertools import islice, takewhile
 
@@ -17,8 +18,10 @@ from gaschance.optimise.expansion.plans import Plan, cheapest_first, cost_of, ex
 from gaschance.optimise.expansion.relaxation import Relaxation
 
 # A simulation rejects a plan some hundred times faster than the relaxation proposes one.
-FEW_PLANS, _LISTED, _EXCHANGES = 1024, 30_000, 200
+FEW_PLANS, _LISTED, _EXCHANGES = 1024, 100_000, 200
 _ROUNDS, _NODES = 30, 20_000
+_HOPEFUL = 0.9  # a plan that cannot carry a day this severe is not worth a search for settings
+_PATIENCE = 90.0  # seconds
 _SEVERITIES = (1.0, 1.15, 1.35, 1.7, 2.5)
 
 
@@ -29,6 +32,9 @@ class Search:
         self.judge, self.deadline, self._progress = judge, judge.deadline, progress
         arcs = judge.case.network.arcs
         self.costs = {a.id: a.cost for a in arcs if a.cost is not None and a.setting != "closed"}
+        self._plans = cheapest_first(self.costs)
+        self._listed = list(islice(self._plans, 16))
+        self._patience = _PATIENCE
         self.best: Plan | None = None
         self.used_relaxation = False
         # Each plan below `_searched` has failed. Other settings might save one at `_unsettled`.
@@ -65,24 +71,29 @@ class Search:
     def _search(self, start: Plan | None) -> None:
         if start is not None:
             self._meets(start)
-        self._enumerate(islice(cheapest_first(self.costs), 16))
+        self._enumerate(self._listed)
         if not self._is_done:  # some plan, early, in case time runs out
             self._meets(frozenset(self.costs), thorough=self.best is None)
             self._improve(exchange=False)
-        if self._is_done or self._enumerate_if_few():
+        if self._is_done or self._enumerate_if_few(FEW_PLANS):
             return
         loads = Loads(self.judge.case, 1 - self.judge.threshold, self.judge.seed)
         relaxation = self._relaxation(*box) if (box := loads.box()) else None
         self._improve(exchange=True)
+        is_proving = True
         for round_number in range(_ROUNDS):
+            if is_proving and self.has_doubts and loads.vary:
+                # The bound can rise no further, so only hopeful plans are worth proposing.
+                is_proving, self._unsettled = False, self.bound
+                relaxation = self._relaxation(*[loads.day(_HOPEFUL)] * 2)
             if round_number == 2 and loads.vary:  # the box is far kinder than the level
                 self._try_heavy_days(loads)
-            if self._is_done or self._enumerate_if_few():
+            if self._is_done or self._enumerate_if_few(FEW_PLANS * (2 + round_number) // 2):
                 return
-            if relaxation is not None and not self._raise_bound(relaxation):
+            if relaxation is not None and not self._raise_bound(relaxation, loads):
                 relaxation = None
 
-    def _raise_bound(self, relaxation: Relaxation) -> bool:
+    def _raise_bound(self, relaxation: Relaxation, loads: Loads) -> bool:
         """Returns whether it is worth asking again."""
         proposal = relaxation.propose(self.cost, _NODES)
         checkpoint()
@@ -95,7 +106,9 @@ class Search:
             if is_doubtful and relaxation.may_carry(plan):
                 if plan != proposal.plans[0]:  # a search for settings is dear, and may be spared
                     continue
-                if not self._meets(plan, thorough=True):
+                day = loads.day(_HOPEFUL)
+                is_hopeful = not loads.vary or self._relaxation(day, day).may_carry(plan)
+                if not (is_hopeful and self._meets(plan, thorough=True)):
                     self._unsettled = min(self._unsettled, cost_of(plan, self.costs))
             relaxation.exclude(plan)
         self._improve(exchange=False)
@@ -110,18 +123,15 @@ class Search:
                 break
         self._improve(exchange=True)
 
-    def _enumerate_if_few(self) -> bool:
-        """Simulate all that is left, if that is little. Returns whether that ended the search."""
-        plans = islice(cheapest_first(self.costs), _LISTED)
-        left, count = [], 0
-        for cost, plan in plans:
-            count += 1
-            if cost >= self._searched * (1 - 1e-6):
-                left.append((cost, plan))
-            if cost >= self.cost or len(left) > FEW_PLANS:
-                break
-        if len(left) <= FEW_PLANS and count < _LISTED:
-            self._enumerate([*left, (math.inf, frozenset())])
+    def _enumerate_if_few(self, most: int) -> bool:
+        """Simulate all that is left, if that is little. Returns whether the search is done."""
+        listed, least = self._listed, self._searched * (1 - 1e-6)
+        first = bisect_left(listed, least, key=lambda entry: entry[0])
+        while len(listed) < min(first + most + 1, _LISTED) and listed[-1][0] < self.cost:
+            listed.append(next(self._plans, (math.inf, frozenset())))
+            first += listed[-1][0] < least
+        if listed[min(first + most, len(listed) - 1)][0] >= self.cost:
+            self._enumerate(listed[first:])
         return self._is_done
 
     def _enumerate(self, plans: Iterable[tuple[float, Plan]]) -> None:
@@ -143,7 +153,12 @@ class Search:
 
     def _meets(self, plan: Plan, thorough: bool = False) -> bool:
         checkpoint()
-        meets = self.judge(plan, thorough).meets
+        began = time.perf_counter()
+        # With a plan in hand, only so much time goes into settings for a cheaper one.
+        seconds = math.inf if self.best is None else min(self._patience, _PATIENCE / 3)
+        meets = self.judge(plan, seconds if thorough else 0.0).meets
+        if thorough and self.best is not None and not meets:
+            self._patience -= time.perf_counter() - began
         if meets and cost_of(plan, self.costs) < self.cost:
             self.best = plan
         if self._progress is not None:
