@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gaschance.errors import InputError, suggestion
+from gaschance.optimise.expansion.result import ExpansionFrontier
 from gaschance.optimise.frontier import Frontier
 from gaschance.optimise.result import Result
 from gaschance.show.canvas import BLUE, VERMILLION, axes_for, finish, line_style, plain
+from gaschance.show.expansion import plot_costs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,8 +55,10 @@ def plot_convergence(
     return finish(ax, "time [s]" if against == "seconds" else against, show + unit, bool(traces))
 
 
-def plot_frontier(frontier: Frontier, *, ax: Any = None) -> Any:
-    """The optimal objective against the level. Levels without an optimum are marked on the axis."""
+def plot_frontier(frontier: Frontier | ExpansionFrontier, *, ax: Any = None) -> Any:
+    """The objective or the cost against the level. Levels without one are marked below."""
+    if isinstance(frontier, ExpansionFrontier):
+        return plot_costs(frontier, ax)
     ax, case = axes_for(ax), frontier.results[0].case
     solved = [result for result in frontier if result.status == "optimal"]
     ax.plot([r.level for r in solved], [r.objective for r in solved], "o-", color=BLUE)

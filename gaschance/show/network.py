@@ -11,6 +11,7 @@ from gaschance.describe.values import Floats
 from gaschance.display import after_number, amount
 from gaschance.errors import InputError, suggestion
 from gaschance.flow.bottleneck import Bottleneck
+from gaschance.optimise.expansion.result import Expansion
 from gaschance.optimise.result import Result
 from gaschance.show.canvas import BLUE, VERMILLION, axes_for, plain
 from gaschance.show.map.drawing import Drawing
@@ -26,7 +27,7 @@ Labels = dict[tuple[str, str], Label]
 
 
 def plot_network(
-    subject: Case | Result,
+    subject: Case | Result | Expansion,
     capacity: Capacity = None,
     *,
     bottlenecks: Sequence[Bottleneck] | None = None,
@@ -36,14 +37,16 @@ def plot_network(
     labels: bool = True,
     built: Collection[str] = (),
 ) -> Any:
-    """Draw a case, or a result with its allocation and its four worst bottlenecks.
+    """Draw a case, or a result or expansion with its capacities and its four worst bottlenecks.
 
     The area of each circle is proportional to the capacity there. Give several plots the same
     `largest` capacity to put them on one scale. Without `labels` there is no text or legend.
     `built` names the arcs to mark as those that a plan builds.
     """
-    case = subject.case if isinstance(subject, Result) else subject
-    if isinstance(subject, Result):
+    case = subject if isinstance(subject, Case) else subject.case
+    if isinstance(subject, Expansion):
+        case, built = subject.planned_case or case, built or subject.built
+    if not isinstance(subject, Case):
         capacity = subject.capacity if capacity is None else capacity
         bottlenecks = subject.bottlenecks if bottlenecks is None else bottlenecks
     network, sold = case.network, case.capacity_vector(capacity)
@@ -57,7 +60,9 @@ def plot_network(
     if sold.any():
         texts |= _draw_capacity(drawing, case, sold, colour, largest)
     if bottlenecks:
-        whole = case.with_built(set(built) & set(network.candidates))
+        # Without a plan, an expansion's bottlenecks may lie on any candidate.
+        has_no_plan = isinstance(subject, Expansion) and subject.cost is None
+        whole = case.with_built(n for n in network.candidates if has_no_plan or n in built)
         texts |= _draw_bottlenecks(drawing, whole, bottlenecks, texts)
     if labels:
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "columnspacing": 1.2}

@@ -4,17 +4,19 @@ import base64
 import math
 import os
 import platform
-from importlib import metadata, resources
+from importlib import metadata
 from typing import Any
 
 from gaschance.atomic import check_writable, write_atomically
 from gaschance.check.unseen import with_unseen
 from gaschance.display import after_number, amount
 from gaschance.errors import InputError
+from gaschance.optimise.expansion.result import Expansion, ExpansionFrontier
 from gaschance.optimise.result import Result
 from gaschance.optimise.sales import sales
 from gaschance.show import digest
 from gaschance.show.canvas import new_figure, rendered
+from gaschance.show.expansion import plan_facts, plot_costs
 from gaschance.show.network import plot_network
 from gaschance.show.pressure import plot_pressure
 from gaschance.version import __version__
@@ -22,50 +24,70 @@ from gaschance.version import __version__
 _LIBRARIES = ("numpy", "scipy", "numba", "pyomo", "cyipopt", "cyipopt-wheels")
 
 
-def save_report(result: Result, path: str | os.PathLike[str], *, command: str = "") -> None:
+def save_report(
+    result: Result | Expansion,
+    path: str | os.PathLike[str],
+    *,
+    command: str = "",
+    frontier: ExpansionFrontier | None = None,
+) -> None:
     """Write the report as HTML. `command` is the command line that repeats the solve, if any.
 
     A result from a history is first cross-validated, where that is affordable and not yet settled.
+    The report on an expansion shows cost against level too, if it is given that `frontier`.
     """
     import jinja2
 
     check_writable(path)
-    result = with_unseen(result)
-    source = (resources.files("gaschance.show") / "report.html").read_text("utf-8")
+    if isinstance(result, Expansion):
+        template, facts = "expansion.html", plan_facts(result)
+        facts["network"], facts["frontier"] = _picture(5.4, plot_network, result), frontier
+        facts["costs"] = frontier and _picture(3.8, plot_costs, frontier)
+    elif frontier is not None:
+        raise InputError("only the report on an expansion takes a frontier. Use plot_frontier.")
+    else:
+        template, facts = "report.html", _allocation_facts(with_unseen(result))
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.PackageLoader("gaschance.show", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {"amount": amount, "names": digest.names, "grouped": "{:,}".format}
+    digits = max(2, math.ceil(-math.log10(1 - result.level) - 1e-6))
+    shared = {"command": command, "digits": digits, "versions": _versions()}
+    write_atomically(path, environment.get_template(template).render(facts | shared))
+
+
+def _allocation_facts(result: Result) -> dict[str, Any]:
+    """The variables of report.html."""
     case, sold = result.case, sales(result.case, result.capacity)
     typical = dict(zip(case.demand.nodes, case.demand.typical, strict=True))
     limits = digest.worst_bottlenecks(result, 8)
     arguments = "".join(f", {name}={value!r}" for name, value in result.settings.items())
-    page = environment.from_string(source).render(
-        result=result,
-        case=case,
-        times_unit=after_number(case.flow_unit),
-        optimal=result.status == "optimal",
-        usable=digest.has_allocation(result),
-        stop=digest.STOPS.get(result.status),
-        digits=max(2, math.ceil(-math.log10(1 - result.level) - 1e-6)),
-        step=digest.risk_step(result.level),
-        sold=sold,
-        unsold=[name for name in case.exits if name not in sold],
-        limits=[(item, digest.nomination_text(item.nomination, sold)) for item in limits],
-        nominations=bool(sold) and any(item.nomination for item in limits),
-        settings=digest.setting_rows(case, result.chosen_settings),
-        typical=typical,
-        typical_total=sum(typical.get(name, 0.0) for name in case.exits),
-        weighted=bool((case.weights != 1).any()),
-        capped=any(case.network.node[name].capacity_max is not None for name in case.exits),
-        stations=sum(arc.kind != "pipe" for arc in case.network.operated.arcs),
-        network=_picture(5.4, plot_network, result),
-        pressure=_pressure_picture(result),
-        command=command,
-        call=f"gaschance.maximize_capacity(case, {result.level!r}{arguments})",
-        versions=_versions(),
-    )
-    write_atomically(path, page)
+    return {
+        "result": result,
+        "case": case,
+        "times_unit": after_number(case.flow_unit),
+        "optimal": result.status == "optimal",
+        "usable": digest.has_allocation(result),
+        "stop": digest.STOPS.get(result.status),
+        "step": digest.risk_step(result.level),
+        "sold": sold,
+        "unsold": [name for name in case.exits if name not in sold],
+        "limits": [(item, digest.nomination_text(item.nomination, sold)) for item in limits],
+        "nominations": bool(sold) and any(item.nomination for item in limits),
+        "settings": digest.setting_rows(case, result.chosen_settings),
+        "typical": typical,
+        "typical_total": sum(typical.get(name, 0.0) for name in case.exits),
+        "weighted": bool((case.weights != 1).any()),
+        "capped": any(case.network.node[name].capacity_max is not None for name in case.exits),
+        "stations": sum(arc.kind != "pipe" for arc in case.network.operated.arcs),
+        "network": _picture(5.4, plot_network, result),
+        "pressure": _pressure_picture(result),
+        "call": f"gaschance.maximize_capacity(case, {result.level!r}{arguments})",
+    }
 
 
 def _pressure_picture(result: Result) -> str | None:

@@ -11,6 +11,7 @@ COMMANDS = {
     "convert": "write a case file",
     "check": "try an allocation on simulated days; on a tree, check the paper's theory",
     "frontier": "solve at a range of levels",
+    "expand": "find the cheapest candidates to build",
     "compare": "compare solvers",
     "laws": "backtest the optimum under each demand law",
     "study": "the paper's tables and figures, on synthetic stand-ins",
