@@ -29,7 +29,8 @@ _OUTSIDE = (
 _IGNORANT = {
     "repn.plugins": _SOLVE,
     "solvers.plugins": _SOLVE,
-    "contrib.solver": _SOLVE,
+    "contrib.solver.solvers": _SOLVE,
+    "contrib.solver": _SOLVE,  # a persistent solver's update
     "contrib.appsi": _SOLVE,
     "contrib.cp": _SOLVE,
     "contrib.trustregion": _SOLVE,
@@ -127,8 +128,9 @@ def _no_derivative(*_: Any) -> list[float]:
 def _refuse_ignorant_reader(block: Any) -> None:
     """Raise if one of the functions of Pyomo that are now looking at `block` is ignorant."""
     ignorant = _IGNORANT_IN_DISJUNCT if _is_in_disjunct(block) else _IGNORANT
-    for module in reversed(_calling_modules()):
-        for name, remedy in ignorant.items():
+    modules = _calling_modules()
+    for name, remedy in ignorant.items():
+        for module in modules:
             if f"{module}.".startswith(f"pyomo.{name}."):
                 raise InputError(
                     f"{block.name} is a ChanceConstraint, which {module} cannot take: its "
