@@ -186,6 +186,11 @@ class ProbabilityFunction:
         return other
 
     @property
+    def has_box(self) -> bool:
+        """Whether the law is truncated."""
+        return any(part.box is not None for part in self.case.demand.parts)
+
+    @property
     def is_aimed(self) -> bool:
         """Whether `around` has been chosen yet."""
         return self._sample.around is not None

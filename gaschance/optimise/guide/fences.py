@@ -5,12 +5,14 @@ margin is also a constraint of its own, just beyond what the level allows. For a
 does not depend on chance, the fence is the constraint itself.
 """
 
+from collections.abc import Container
+
 import numpy as np
 from scipy import special
 
 from gaschance.describe.values import Booleans, Floats, Integers
 from gaschance.estimate.survey import Survey, distance_of, unit
-from gaschance.flow.constraints.catalogue import Pair
+from gaschance.flow.constraints.catalogue import Key, Pair
 from gaschance.flow.constraints.margins import Probe
 from gaschance.flow.constraints.table import UNSOLVED, Constraints
 
@@ -29,6 +31,8 @@ class Fences:
     `room`, by how much that may fall; and `sizes`, what it is divided by. `fenced` lists those
     that have a fence, and `sketched` those that count in the probability.
 
+    Far fences are left out, unless they are to be `kept`.
+
     Fences that `stand_alone` are tight enough to meet the level by themselves, roughly. Each then
     keeps a further `excess` of standard deviations, for the risk of all the others. Otherwise only
     narrow constraints get a fence that `is_tight`, in place of their sharp kinks in the probability.
@@ -42,6 +46,7 @@ class Fences:
         draws: Floats,
         is_dense: bool,
         stand_alone: bool,
+        kept: Container[Key],
     ) -> None:
         inputs, anchor, score = found.hydraulics.inputs, survey.point, float(special.ndtri(level))
         margins, typical = found.margins(anchor, draws, 1e-9), inputs.case.demand.typical[None]
@@ -78,7 +83,11 @@ class Fences:
         safety = _safety(found, found.margins(unsold, typical)[0])
         room = np.where(is_random, room, margins.min(axis=0) - 8 * spreads - safety)
         if is_dense and len(found):
-            moves &= _is_within_reach(room, here.jacobian()) | (self.scores < 8)
+            moves &= (
+                _is_within_reach(room, here.jacobian())
+                | (self.scores < 8)
+                | [key in kept for key in found.keys]
+            )
 
         is_near = self.scores < max(score, self.scores.min(initial=np.inf)) + 3.5
         chosen = np.flatnonzero(moves | is_near)

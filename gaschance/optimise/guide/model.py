@@ -67,6 +67,8 @@ class Guide(Surplus):
             previous._draws if previous else draw_loads(physics.case.demand, draws)
         )
         self.wanted = self.probit.of(level)[0]
+        # A fence that a solve has once needed stays, so that two answers cannot take turns.
+        self._ever: set[Key] = previous._ever if previous else set()
         with serial_algebra():
             known = previous._kept() if previous else self._first_constraints()
             self.survey = survey(physics, anchor, known, is_rare=self.is_rare)
@@ -90,7 +92,13 @@ class Guide(Surplus):
             ]
             self.found = physics.constraints(anchor, np.concatenate(days), self.survey.constraints)
             self.fences = own = Fences(
-                self.found, self.survey, level, self._draws, self.is_dense, grade.stands_alone
+                self.found,
+                self.survey,
+                level,
+                self._draws,
+                self.is_dense,
+                grade.stands_alone,
+                self._ever,
             )
             self.sketch = Sketch(
                 own.table[own.sketched],
@@ -157,6 +165,25 @@ class Guide(Surplus):
         state = self.at(point)
         hessian = state.hessian(np.array([0.0, 1.0]), np.zeros((2, 2))) if with_hessian else None
         return Jet(state.values[1], state.gradient(state.slopes[1]), hessian)
+
+    def has_missed(self, point: Floats) -> bool:
+        """Whether a solve has run into a constraint that had no fence. Later guides give it one."""
+        own = self.fences
+        with serial_algebra():
+            self.found = self.physics.constraints(
+                point, np.vstack([own.days[:1], self._draws[:3]]), self.found
+            )
+            fenced = {own.table.keys[j] for j in own.fenced.tolist()}
+            others = self.found[
+                np.array([key not in fenced for key in self.found.keys], dtype=bool)
+            ]
+            failing = others.margins(point, self._draws, 1e-9) < 0
+            known = own.table.margins(point, self._draws, 1e-9) < 0
+        missed = np.flatnonzero(
+            (failing & ~known.any(axis=1, keepdims=True)).sum(axis=0) > 1 - self.is_rare
+        )
+        self._ever.update(others.keys[j] for j in missed.tolist())
+        return bool(len(missed))
 
     def narrow(self) -> None:
         """Smooth less."""
@@ -244,10 +271,9 @@ class Guide(Surplus):
     def _kept(self) -> Constraints:
         """All that was found, but of the searched corners only the nearest."""
         searched = np.flatnonzero(self.found.is_searched)
-        kept = ~self.found.is_searched
-        kept[searched[np.argsort(self.fences.scores[searched], kind="stable")[:_MOST_SEARCHED]]] = (
-            True
-        )
+        kept, scores = ~self.found.is_searched, np.resize(self.fences.scores, len(self.found))
+        scores[len(self.fences.scores) :] = -np.inf  # found since
+        kept[searched[np.argsort(scores[searched], kind="stable")[:_MOST_SEARCHED]]] = True
         return self.found if kept.all() else self.found[kept]
 
 

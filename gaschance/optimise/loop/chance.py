@@ -8,6 +8,7 @@ from gaschance.describe.values import Floats
 from gaschance.estimate.precision import sharpened
 from gaschance.estimate.probability import ProbabilityFunction
 from gaschance.estimate.simulation import Simulation
+from gaschance.estimate.survey import survey
 from gaschance.flow.constraints.catalogue import Key
 from gaschance.optimise.block.chance_model import ChanceModel
 from gaschance.optimise.block.constraint import ChanceConstraintData
@@ -137,18 +138,9 @@ class Chance:
 
     def calibrate(self, x: Floats, refine: bool, with_slope: bool = True) -> float:
         """Make the guide agree with the precise sample. Returns how many tolerances it was off."""
-        (point, level), tolerance = self.at(x), self.tolerance(x)
-        for _ in range(3 if refine else 0):
-            precise, wanted = self.precise(x), min(tolerance, (1 - self._aim(x)) / 8)
-            reached = precise.smoothed(point)
-            is_slack = (
-                self.block.is_enforced
-                and reached.exact - 6 * reached.standard_error > level + tolerance
-            )
-            sharper = precise if is_slack else sharpened(precise, point, wanted, leeway=1.4)
-            if sharper is precise:
-                break
-            self._use(sharper)
+        point, tolerance = self.at(x)[0], self.tolerance(x)
+        if refine:
+            self._refine(x, min(tolerance, (1 - self._aim(x)) / 8))
         estimate = self.precise(x).smoothed(point)
         gap = self.guide.calibrate(point, estimate.exact, estimate.gradient if with_slope else None)
         return gap / tolerance
@@ -164,6 +156,27 @@ class Chance:
         point, level = self.at(x)
         believed = self.precise(x).smoothed(point).exact
         return self.block.check(point, level, stream, believed, self.guide.survey), believed
+
+    def _refine(self, x: Floats, tolerance: float) -> None:
+        """Make the precise sample good to `tolerance`: by a better aim if that will do."""
+        (point, level), precise = self.at(x), self.precise(x)
+        reached = precise.smoothed(point)
+        is_slack = reached.exact - 6 * reached.standard_error > level + tolerance
+        if reached.standard_error < 0.4 * tolerance or (is_slack and self.block.is_enforced):
+            return
+        if precise.directions == "rotated" and not precise.rays.is_rare:
+            # A direction for each group of constraints, as for rare risks, may be far better.
+            aimed = survey(precise.physics, point, self.guide.found)
+            options = [
+                precise.aimed(aimed, is_rare) for is_rare in (False, True)[: 2 - precise.has_box]
+            ]
+            self._use(
+                min([precise, *options], key=lambda each: each.smoothed(point).standard_error)
+            )
+        for leeway in (1.0, 1.4, 1.4):
+            self._use(
+                sharpened(self.precise(x), point, tolerance, leeway=leeway, aim=self.guide.is_rare)
+            )
 
     def _aim(self, x: Floats) -> float:
         """The level; where there is none, the probability that the solve has come to."""

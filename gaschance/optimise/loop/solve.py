@@ -286,6 +286,8 @@ class Loop:
         """Whether the gap is small, and the level rather than a fence has stopped the solver."""
         if self.gap > _GOOD_GAP * patience or (grade.stands_alone and not self._is_plain):
             return False
+        if any([chance.guide.has_missed(chance.at(outcome.x)[0]) for chance in self.chances]):  # noqa: C419
+            return False
         return not isinstance(self.proposer, Newton) or not any(
             c.is_fenced_in(outcome.x) for c in self.chances
         )
