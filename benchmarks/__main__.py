@@ -17,7 +17,12 @@ NAMES = (
     "expansion",
     "honesty",
     "unseen",
+    "rare",
+    "optimality",
     "reliability",
+    "meshes",
+    "stations",
+    "towns",
     "huge",
 )
 

@@ -122,6 +122,10 @@ def _noise(scores: Floats, cosines: Floats) -> Floats:
     shared, risk = 1 - np.clip(cosines, 0, 1) ** 2, special.ndtr(-np.minimum(scores, 7.0))
     both = risk - 2 * special.owens_t(np.minimum(scores, 7.0), np.sqrt((1 - shared) / (1 + shared)))
     # That difference cancels for rare risks, where the limit of the tail serves.
-    tail = np.exp(scores**2 * shared / (1 + shared)) * (1 + shared) ** 2 / np.sqrt(1.01 - shared**2)
+    tail = (
+        np.exp(np.minimum(scores, 8.0) ** 2 * shared / (1 + shared))
+        * (1 + shared) ** 2
+        / np.sqrt(1.01 - shared**2)
+    )
     ratio = np.where(scores < 4, both / risk**2, tail)
     return np.sqrt(np.maximum(ratio - 1, 0.0)) * (shared > 1e-9)

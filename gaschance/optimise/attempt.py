@@ -24,6 +24,7 @@ class Attempt:
     def __init__(self, problem: Problem, method: Method, refine: bool) -> None:
         self.problem, self._method, self._refine = problem, method, refine
         self.model = model_of(problem)
+        self._best: tuple[float, Floats | None] = (-np.inf, None)
         self._begin()
         self.outcome = Outcome("", "", self.loop.program.start)
 
@@ -59,6 +60,17 @@ class Attempt:
             * chance.guide.probit.of(problem.level)[1]
         )
 
+    @property
+    def best_point(self) -> Floats:
+        """The last optimum of any guide; else the best iterate that its guide had near the level."""
+        if self.outcome.status != "optimal" and self.loop.found is not None:
+            return self.chance.at(self.loop.found)[0]
+        return (
+            self.point
+            if self.outcome.status == "optimal" or self._best[1] is None
+            else self._best[1]
+        )
+
     def converge(self, previous: Outcome | None = None) -> "Attempt":
         self.outcome = self.loop.guarded(lambda: self.loop.converge(previous))
         return self._counted()
@@ -85,7 +97,13 @@ class Attempt:
 
     def _record(self, x: Floats) -> None:
         sold = self.chance.at(x)[0][: len(self.problem.start)]
-        self.problem.record(sold, self.chance.probability(x))
+        probability, level = self.chance.probability(x), self.problem.level
+        self.problem.record(sold, probability)
+        if (
+            probability > level - min(0.02, 1 - level)
+            and self.problem.terms.weights @ sold > self._best[0]
+        ):
+            self._best = (float(self.problem.terms.weights @ sold), self.chance.at(x)[0])
 
     def _counted(self) -> "Attempt":
         self.problem.log.evaluations += self.chance.all_evaluations - self._counted_so_far

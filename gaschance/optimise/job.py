@@ -71,44 +71,19 @@ class Job:
         return answer if isinstance(answer, Answer) else self._stopped(answer)
 
     def _solve(self) -> Answer | str:
-        is_open = bool(self.case.network.open_settings)
-        for case in _variants(self.case):
-            found = len(self.attempts)
-            for operated, sold in islice(
-                ways_to_operate(case, self.level, self.log.deadline), _MOST_WAYS
-            ):
-                self._try(
-                    operated,
-                    planned_settings(case, operated),
-                    sold,
-                    Method() if is_open else self.method,
-                )
-                if any(
-                    attempt.outcome.status in ("optimal", *STOPPED)
-                    for attempt in self.attempts[found:]
-                ):
-                    break
-        if is_open and self.method != Method() and (best := self._best()) and best.objective >= 0:
-            # Only IPOPT chooses settings. Other solvers get those, and choose the capacities.
-            self.attempts = []
-            self._try(best.problem.function.inputs.case_at(best.point), {}, None, self.method)
-        if (best := self._best()) is None or (
-            math.isnan(best.objective) and self._is_refused(best)
-        ):
-            problem, refusal = self.refusals[0]
-            return self._unsolved(
-                problem,
-                np.append(refusal.capacity, problem.function.inputs.nominal[len(problem.start) :]),
-                refusal,
-            )
-        for stop in (a.outcome.status for a in self.attempts if a.outcome.status in STOPPED):
-            return stop
+        """The answer, or the status of a stop."""
+        self._converge()
+        if stops := [a.outcome.status for a in self.attempts if a.outcome.status in STOPPED]:
+            return stops[0]
+        best = self._best()
+        endless = [each for each in self.refusals if each[1].status == "unbounded"]
+        if best is None or endless:
+            problem, refusal = (endless or self.refusals)[0]
+            return self._unsolved(problem, problem.function.inputs.nominal, refusal)
         promises.on_observed_days(best.confirm(), self.level)
-        check = (
-            None
-            if self.confidence is None
-            else promises.with_confidence(best, self.level, self.confidence)
-        )
+        check = None
+        if self.confidence is not None:
+            check = promises.with_confidence(best, self.level, self.confidence)
         status, message, point = best.outcome.status, best.outcome.message, best.point
         if status in STOPPED:
             return status
@@ -118,27 +93,37 @@ class Job:
             check = check or best.chance.check(best.outcome.x, 0)[0]
             return Answer(problem, point, status, message, check, best, starts)
         proposal = diagnosis.explained(problem, point, status, message)
-        return replace(
-            self._unsolved(
-                problem, np.append(proposal.capacity, point[len(problem.start) :]), proposal
-            ),
-            starts=starts,
-        )
+        return replace(self._unsolved(problem, point, proposal), starts=starts)
 
-    def _is_refused(self, best: Attempt) -> bool:
-        return any(refusal.status == "unbounded" for _, refusal in self.refusals)
+    def _converge(self) -> None:
+        """Make the attempts: for each variant of the case, until one way to operate it succeeds."""
+        is_open = bool(self.case.network.open_settings)
+        for case in _variants(self.case):
+            first, ways = len(self.attempts), ways_to_operate(case, self.level, self.log.deadline)
+            for operated, sold in islice(ways, _MOST_WAYS):
+                method = Method() if is_open and self.method.function else self.method
+                self._try(operated, planned_settings(case, operated), sold, method)
+                statuses = {attempt.outcome.status for attempt in self.attempts[first:]}
+                if statuses & set(STOPPED):
+                    return
+                if "optimal" in statuses:
+                    break
+        best = self._best()
+        if is_open and self.method.function and best and best.outcome.status == "optimal":
+            # Only IPOPT chooses settings. Other solvers get those, and choose the capacities.
+            self.attempts = []
+            self._try(best.problem.function.inputs.case_at(best.point), {}, None, self.method)
 
     def _try(
         self, case: Case, planned: dict[str, list[str]], sold: Floats | None, method: Method
     ) -> None:
-        problem = self.problem = self._problem(case, planned)
+        options = self.options if method == self.method else {}
+        problem = self.problem = replace(self._problem(case, planned), options=options)
         if (refusal := diagnosis.obstacle(problem)) is not None:
             self.refusals.append((problem, refusal))
             return
         function, terms = problem.function, problem.terms
-        if (
-            method.function is not None and self.sampling["samples"] is None
-        ):  # it may use that directly
+        if method.function and self.sampling["samples"] is None:  # it may use the sample directly
             function = sharpened(function, function.around, self.tolerance, aim=False)
         random = np.random.default_rng(function.seed)
         for index in range(self.starts):
@@ -162,8 +147,7 @@ class Job:
             aim = promises.confident_aim(self.level, self.tolerance, self.confidence)
         function = prepared(case, level=self.level, planned=planned, **self.sampling)
         terms, nothing = Terms(case, function.inputs.flow_scale), np.zeros(len(case.exits))
-        options = self.options if self.method.function is None or not planned else {}
-        return Problem(function, aim, self.tolerance, terms, nothing, self.log, options, self.tee)
+        return Problem(function, aim, self.tolerance, terms, nothing, self.log, tee=self.tee)
 
     def _best(self) -> Attempt | None:
         reached = np.nan_to_num([attempt.objective for attempt in self.attempts], nan=-np.inf)
@@ -171,29 +155,27 @@ class Job:
 
     def _unsolved(self, problem: Problem, point: Floats, proposal: Proposal) -> Answer:
         """An answer that is not optimal. It is simulated all the same."""
+        point = np.append(proposal.capacity, point[len(problem.start) :])
         simulator = Simulator(problem.function.physics, point, (problem.function.seed, 0))
         check = simulator.run(max(problem.tolerance, 1e-3) / 2.5, seconds=5)
         return Answer(problem, point, proposal.status, proposal.message, check)
 
     def _stopped(self, status: str) -> Answer:
-        best = self._best()
-        if best is None or math.isnan(best.objective):
-            best = self.attempts[-1] if self.attempts else None
-        if best is None:
-            problem = self.problem or self._problem(_any_operation(self.case), {})
-            point, aimed = problem.function.inputs.nominal, None
-        else:
-            problem, point = best.problem, best.point
-            aimed = best.chance.guide.survey if best.chance.has_guide else None
-        point, check = salvage(replace(problem, level=self.level), point, aimed)
-        message = "time is up" if status == "time_limit" else "the solve was interrupted"
-        return Answer(
-            problem,
-            point,
-            "interrupted" if status == "interrupted" else "time_limit",
-            message,
-            check,
-        )
+        found = []
+        for attempt in dict.fromkeys(filter(None, [self._best(), *self.attempts[-1:]])):
+            aimed = attempt.chance.guide.survey if attempt.chance.has_guide else None
+            problem = replace(attempt.problem, level=self.level)
+            found.append((problem, *salvage(problem, attempt.best_point, aimed)))
+        if not found:
+            problem = replace(
+                self.problem or self._problem(_any_operation(self.case), {}), level=self.level
+            )
+            found.append((problem, *salvage(problem, problem.function.inputs.nominal, None)))
+        weights = self.case.weights
+        problem, point, check = max(found, key=lambda each: weights @ each[1][: len(weights)])
+        if status == "interrupted":
+            return Answer(problem, point, status, "the solve was interrupted", check)
+        return Answer(problem, point, "time_limit", "time is up", check)
 
 
 def _variants(case: Case) -> Iterator[Case]:

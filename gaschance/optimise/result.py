@@ -13,6 +13,7 @@ from gaschance.estimate.simulation import Simulation
 from gaschance.estimate.unseen import Unseen
 from gaschance.flow.bottleneck import Bottleneck
 from gaschance.optimise.problem import Step
+from gaschance.optimise.sales import sales
 from gaschance.version import __version__
 
 
@@ -160,6 +161,7 @@ class Result:
             "bottlenecks": [asdict(bottleneck) for bottleneck in self.bottlenecks[:10]],
             "warnings": list(self.warnings),
             "case": self.case.name,
+            "synthetic_demand": self.case.is_synthetic,
             "flow_unit": self.case.flow_unit,
             "version": __version__,
         }
@@ -190,24 +192,28 @@ class Result:
         unit, optimal = display.after_number(self.case.flow_unit), self.status == "optimal"
         rows = [] if optimal else [("why", self.message)]
         if self.status not in ("infeasible", "unbounded"):
-            selling = sum(value > 0 for value in self.capacity.values())
-            total = (
-                f"{amount(self.total_capacity)} {unit} at {selling} of {len(self.capacity)} exits"
+            selling = len(sales(self.case, self.capacity))
+            total = f"{amount(self.total_capacity)} {unit} at {selling:,} of {len(self.capacity):,} exits"
+            is_usable = optimal or (
+                self.meets_level and self.status in ("time_limit", "interrupted")
             )
-            rows.append(("extra capacity" if optimal else "last iterate", total))
+            rows.append(("extra capacity" if is_usable else "last iterate", total))
             if self.objective != self.total_capacity and (self.case.weights != 1).any():
                 rows.append(("weighted sum", amount(self.objective)))
         estimate = f"{with_error(self.probability, self.standard_error)} ({self.samples:,} rays)"
-        rows += [("probability", estimate)] * bool(self.samples) + [
-            ("simulated", str(self.validation))
-        ]
+        if self.samples:
+            rows.append(("probability", estimate))
+        rows.append(("simulated", str(self.validation)))
         if self.validation.worst_case != "proven":
             rows.append(("worst nomination", "searched for in each scenario, not proven"))
-        if self.control == "fixed" or self.chosen_settings:
-            chosen = f", with {len(self.chosen_settings)} settings chosen" * bool(
-                self.chosen_settings
+        if count := len(self.chosen_settings):
+            rows.append(
+                ("control", f"{self.control}, with {count} setting{'s' * (count > 1)} chosen")
             )
-            rows.append(("control", self.control + chosen))
+        elif self.control == "fixed":
+            rows.append(("control", self.control))
+        if self.case.is_synthetic:
+            rows.append(("demand", "synthetic: its variation is assumed, not observed"))
         if self.lower_bound is not None:
             rows.append(
                 ("at least", f"{self.lower_bound:.5f}, with confidence {self.confidence:g}")
@@ -227,12 +233,7 @@ class Result:
             if self.shadow_price:
                 price = amount(-self.shadow_price / 100, 4)
                 price += f" {unit}" if (self.case.weights == 1).all() else " of the weighted sum"
-                rows.append(
-                    (
-                        "price of the level",
-                        f"{price} for each 0.01",
-                    )
-                )
+                rows.append(("price of the level", f"{price} for each 0.01"))
         effort = f"{self.solver}, {self.iterations} iterations, {self.seconds:.2f} s"
         rows += [("solver", effort), *(("warning", text) for text in self.warnings)]
         return f"{self.case.name} at level {self.level:g}: {self.status}", rows
@@ -241,8 +242,8 @@ class Result:
         kind = "global" if self.is_global else "local (not proven global)"
         if self.gap is not None:
             kind += f", gap about {self.gap:.2%}" if self.gap >= 1e-4 else ", gap below 0.01%"
-        if not self.shadow_price:
-            kind += f"; the level{self.message.partition('. It')[2]}".removesuffix("; the level")
+        if reason := self.message.partition("It does not bind: ")[2]:
+            kind += f"; the level does not bind, as {reason}"
         if len(self.starts) == 1:
             return kind
         reached = sum(not math.isnan(value) for value in self.starts)

@@ -15,9 +15,9 @@ _SECONDS_TO_TRY, _SECONDS_TO_CHECK = 0.1, 0.8
 
 
 def salvage(problem: Problem, point: Floats, aimed: Survey | None) -> tuple[Floats, Simulation]:
-    """The best iterate, with capacities scaled down as far as the level needs; and its check.
+    """`point`, with capacities scaled down as far as the level needs; and its check.
 
-    `point` is where the solve had come to. All this takes about two seconds.
+    All this takes about two seconds.
     """
     physics, level, terms, count = (
         problem.function.physics,
@@ -25,9 +25,6 @@ def salvage(problem: Problem, point: Floats, aimed: Survey | None) -> tuple[Floa
         problem.terms,
         len(problem.start),
     )
-    near = [s for s in problem.log.steps if s.probability > level - min(0.02, 1 - level)]
-    if near and len(point) == count:  # the trace has no settings
-        point = max(near, key=lambda step: step.objective).capacity
     point = np.append(terms.tidied(point[:count]), point[count:])
     aimed = aimed or survey(physics, point, is_rare=1 - level < RARE)
 

@@ -67,7 +67,7 @@ def _deliver(result: "gc.Result", options: argparse.Namespace) -> None:
             gc.save_report(result, options.report, command=command)
     finally:
         if options.json:
-            terminal.print_json(result.to_dict() | {"synthetic_demand": result.case.is_synthetic})
+            terminal.print_json(result.to_dict())
         else:
             _print_result(result, options.csv)
 
@@ -80,14 +80,6 @@ def _print_result(result: "gc.Result", csv: str | None) -> None:
     sold, unit = sales(case, result.capacity), display.after_number(case.flow_unit)
     title, rows = result.summary()
     rows = [row for row in rows if row[0] != "warning"]  # shown already
-    if usable:
-        total = (
-            f"{amount(result.total_capacity)} {unit} at {len(sold):,} of {len(case.exits):,} exits"
-        )
-        others = (row for row in rows if row[0] not in ("extra capacity", "last iterate"))
-        rows = [("extra capacity", total), *others]
-    if case.is_synthetic:
-        rows.append(("demand", "synthetic: its variation is assumed, not observed"))
     print(display.as_text(title, rows))
     if usable and result.status != "optimal":
         stop = digest.STOPS[result.status]

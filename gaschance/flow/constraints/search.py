@@ -140,7 +140,9 @@ def _lone_bounds(catalogue: Catalogue, sweep: np.ndarray, room: Floats) -> Integ
     """The rows of `_pairs` under fixed control. A maximum counts if its parent has more `room`."""
     layout = catalogue.layout
     lowers = np.flatnonzero(_own_minimums(catalogue, sweep)[1:]) + 1
-    tighter = (room < room[layout.parent]) | layout.is_device[: layout.size]
+    tighter = room < room[layout.parent]
+    tighter[catalogue.hydraulics.devices["outlet"]] = True
+    tighter[0] = False
     uppers = np.flatnonzero(tighter | (catalogue.planned[1, :-1] != NONE))
     rows = np.full((len(lowers) + len(uppers), 4), NONE)
     rows[: len(lowers), 1], rows[len(lowers) :, 0] = lowers, uppers

@@ -9,6 +9,7 @@ from collections.abc import Container
 
 import numpy as np
 from scipy import special
+from scipy.spatial import distance
 
 from gaschance.describe.values import Booleans, Floats, Integers
 from gaschance.estimate.survey import Survey, distance_of, unit
@@ -16,7 +17,8 @@ from gaschance.flow.constraints.catalogue import Key, Pair
 from gaschance.flow.constraints.margins import Probe
 from gaschance.flow.constraints.table import UNSOLVED, Constraints
 
-_SOFTNESS = 2e-3  # of the stations' laws
+_MOST_TANGENTS = 400_000  # days, times the numbers of a state, times the inputs
+_SOFTNESS = 1e-2  # of the stations' laws
 _CERTAIN = 1e-7  # a spread below this share of a constraint's unit is none
 # A constraint is narrow if its spread is below this share of what the capacity takes of its margin.
 _NARROW = 3e-4
@@ -56,7 +58,8 @@ class Fences:
         is_random = spreads > _CERTAIN * found.units
         self.scores = np.divide(means, spreads, out=np.full(len(found), np.inf), where=is_random)
 
-        self.days, where = _critical_days(survey, len(found), score, is_dense)
+        most = max(6, _MOST_TANGENTS // (found.hydraulics.width * len(inputs)))
+        self.days, where = _critical_days(survey, len(found), score, most * is_dense)
         probe = Probe(found, np.arange(len(found)), where, _SOFTNESS)
         for _ in range(5):  # a day beyond the steady state gives no slope, so draw it in
             if (here := probe.at(anchor, self.days)).is_solved:
@@ -82,7 +85,7 @@ class Fences:
             room = np.where(is_tight, tight, room)
         safety = _safety(found, found.margins(unsold, typical)[0])
         room = np.where(is_random, room, margins.min(axis=0) - 8 * spreads - safety)
-        if is_dense and len(found):
+        if is_dense and len(found) and len(inputs) == inputs.exit_count:
             moves &= (
                 _is_within_reach(room, here.jacobian())
                 | (self.scores < 8)
@@ -120,9 +123,9 @@ class Fences:
         self.room[self.sketched[known]] = ((scores - wanted) * spreads)[known]
         self.spreads[self.sketched[known]] = spreads[known]
 
-    def leave_room(self, distance: float) -> None:
-        """Move fences that stand alone, so that with nothing sold each holds at this `distance`."""
-        least = (distance + 0.2) * self.spreads - self._relief
+    def leave_room(self, excess: float) -> None:
+        """Move fences that stand alone, so that with nothing sold each holds at this `excess`."""
+        least = (excess + 0.2) * self.spreads - self._relief
         self.room = np.where(self.is_tight, np.maximum(self.room, least), self.room)
 
 
@@ -133,12 +136,11 @@ def _safety(found: Constraints, unsold: Floats) -> Floats:
     return np.where(is_own, -_SAFETY * found.units, safety)
 
 
-def _critical_days(
-    survey: Survey, count: int, score: float, is_dense: bool
-) -> tuple[Floats, Integers]:
+def _critical_days(survey: Survey, count: int, score: float, most: int) -> tuple[Floats, Integers]:
     """Loads near the constraints' design points, and which row serves each of `count` constraints.
 
-    The first row lies among them all, and serves those that have none of their own.
+    The first row lies among them all. Of each part of the law, the `most` riskiest constraints that
+    are unlike each other get a further row, which those like them share.
     """
     risks = [o.part.weight * special.ndtr(-o.scores) for o in survey.outlooks]
     order = np.argsort([risk.max(initial=0.0) for risk in risks], kind="stable")
@@ -146,17 +148,23 @@ def _critical_days(
     least = float(np.clip(main.scores.min(initial=score), score - 1.5, score + 2.5))
     shared = unit(risks[order[-1]] @ main.normals + 1e-300 * main.rising)
     days = [main.part.at(shared[None] * distance_of(main.part, least))]
-    for k in order if is_dense else ():
+    for k in order if most else ():
         outlook, first = survey.outlooks[k], sum(map(len, days))
-        reach = distance_of(
-            outlook.part, np.clip(outlook.scores, score - 1.5, max(score + 1, least + 0.5))
-        )
-        days.append(outlook.part.at(outlook.normals * reach[:, None]))
+        if not len(outlook.chosen):
+            continue
+        scores = np.clip(outlook.scores, score - 1.5, max(score + 1, least + 0.5))
+        points = outlook.normals * distance_of(outlook.part, scores)[:, None]
+        own, gaps = [], np.full(len(points), 1e3)
+        while len(own) < most and gaps.max() > 0.1:
+            own.append(np.argmax(np.round(np.log(gaps + 1e-9) - outlook.scores / 2, 6)))
+            gaps = np.minimum(gaps, np.linalg.norm(points - points[own[-1]], axis=1))
+        nearest = np.argmin(np.round(distance.cdist(points, points[own]), 6), axis=1)
         wins = risks[k] >= best[outlook.chosen]
         where[outlook.chosen[wins]], best[outlook.chosen[wins]] = (
-            first + np.flatnonzero(wins),
+            first + nearest[wins],
             risks[k][wins],
         )
+        days.append(outlook.part.at(points[own]))
     return np.concatenate(days), where
 
 

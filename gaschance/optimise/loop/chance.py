@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gaschance.describe.values import Floats
+from gaschance.describe.values import Floats, Integers
 from gaschance.estimate.precision import sharpened
 from gaschance.estimate.probability import ProbabilityFunction
 from gaschance.estimate.simulation import Simulation
 from gaschance.estimate.survey import survey
 from gaschance.flow.constraints.catalogue import Key
+from gaschance.flow.inputs import SETTINGS
 from gaschance.optimise.block.chance_model import ChanceModel
 from gaschance.optimise.block.constraint import ChanceConstraintData
 from gaschance.optimise.guide.model import MOST_DENSE, Grade, Guide
@@ -45,6 +46,12 @@ class Chance:
         """Whether the probability has too many kinks, or too narrow ones, for a first approach."""
         spread = self.inputs.case.demand.total_deviation / self.inputs.total_flow
         return len(self.inputs) > MOST_DENSE or spread < 3e-3
+
+    @property
+    def setting_columns(self) -> Integers:
+        """Those of the box's inputs that are settings."""
+        kinds = [self.inputs.names[index][0] for index in self.model.free]
+        return self.box.inputs[:-1][np.isin(kinds, list(SETTINGS))]
 
     def at(self, x: Floats) -> tuple[Floats, float]:
         """The block's own point and level."""

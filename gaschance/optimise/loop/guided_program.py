@@ -62,14 +62,25 @@ def _box(chance: Chance) -> GuidedBox:
 
 
 class GuidedProgram(Program):
-    """The rows and variables of `hollow`, then the fences and helpers of each chance's guide."""
+    """The rows and variables of `hollow`, then the fences and helpers of each chance's guide.
 
-    def __init__(self, hollow: Program, chances: Sequence[Chance], x: Floats) -> None:
+    Many settings hardly matter, and a solver would drift along them until the guide no longer
+    holds. So the objective gains a weak spring, of this `stiffness`, that ties each to `x`.
+    """
+
+    def __init__(
+        self, hollow: Program, chances: Sequence[Chance], x: Floats, stiffness: float
+    ) -> None:
         vars(self).update(vars(hollow))
         self._hollow, self._size, self._count = hollow, len(hollow.lower), len(hollow.row_lower)
         self.guided = [_box(chance) for chance in chances]
         self._rows, self._kept = [], []
-        jacobians, hessians = [hollow.jacobian_pattern], [hollow.hessian_pattern]
+        self._tied = np.concatenate([chance.setting_columns for chance in chances])
+        self._rest, self._stiffness = x[self._tied], stiffness
+        jacobians, hessians = (
+            [hollow.jacobian_pattern],
+            [hollow.hessian_pattern, np.array([self._tied] * 2)],
+        )
         size, count, ceilings = self._size, self._count, [hollow.row_upper]
         own = [box.variables(x) for box in self.guided]
         for box, (sizes, _, _) in zip(self.guided, own, strict=True):
@@ -121,10 +132,13 @@ class GuidedProgram(Program):
             box.guide.note_prices(box.chance.prices)
 
     def objective(self, x: Floats) -> float:
-        return self._hollow.objective(x[: self._size])
+        stretch = np.square(x[self._tied] - self._rest).sum()
+        return self._hollow.objective(x[: self._size]) + self._stiffness / 2 * float(stretch)
 
     def gradient(self, x: Floats) -> Floats:
-        return padded(self._hollow.gradient(x[: self._size]), len(x))
+        gradient = padded(self._hollow.gradient(x[: self._size]), len(x))
+        gradient[self._tied] += self._stiffness * (x[self._tied] - self._rest)
+        return gradient
 
     def rows(self, x: Floats) -> Floats:
         values = padded(self._hollow.rows(x[: self._size]), len(self.row_lower))
@@ -141,6 +155,7 @@ class GuidedProgram(Program):
         parts = [
             self._hollow.hessian(x[: self._size], multipliers[: self._count], objective_factor)
         ]
+        parts.append(np.full(len(self._tied), objective_factor * self._stiffness))
         for box, rows, (_, _, kept, scales) in zip(
             self.guided, self._rows, self._kept, strict=True
         ):

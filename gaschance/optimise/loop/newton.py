@@ -19,6 +19,7 @@ from gaschance.optimise.nlp.program import Program
 _FLOOR = -0.5  # on the surplus of a trial point
 # IPOPT's tolerance and first barrier parameter.
 _SETTINGS = {Stage.ROUGH: (1e-3, 1e-2), Stage.ANCHORED: (1e-5, 1e-4), Stage.SETTLING: (1e-7, 1e-6)}
+_SPRING = 2e-4  # on a setting that has moved by its scale, as a share of the objective
 _SLACK_PUSH = {Stage.ROUGH: 1e-2, Stage.ANCHORED: 1e-2, Stage.SETTLING: 1e-4}
 
 
@@ -43,7 +44,12 @@ class Newton(Proposer):
             self._rescale(x, is_cold=start.multipliers is None)
         assert self._hollow is not None and self._scaling is not None
         try:
-            guided = GuidedProgram(self._hollow, self.chances, x)
+            guided = GuidedProgram(
+                self._hollow,
+                self.chances,
+                x,
+                _SPRING * max(abs(self.program.objective(x)), 10 / self._scaling.objective),
+            )
         except PyNumeroEvaluationError:
             return Proposed(Outcome("failed", "the network has no steady state at the start", x))
         warm = None if start.multipliers is None else guided.warm(start.multipliers)

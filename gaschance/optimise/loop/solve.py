@@ -53,6 +53,7 @@ class Loop:
             if isinstance(box.block.parent_block(), ChanceConstraintData)
         ]
         self.latest, self._stream = program.start, 0
+        self.found: Floats | None = None  # the last optimum of a guide
         self._is_guided, self._divisions, self._bound = True, 0, -np.inf
         if self.chances:
             self.proposer = (
@@ -197,6 +198,7 @@ class Loop:
             if reach > 1e3:
                 outcome = Outcome("failed", "the iterates diverged", start.x + way * 1e3 / reach)
         self.latest = outcome.x
+        self.found = outcome.x if outcome.status == "optimal" else self.found
         return outcome
 
     def _settle(self, outcome: Outcome) -> Outcome:
