@@ -62,8 +62,12 @@ class Hydraulics:
         )
         if starts is not None and len(loads):
             self._run(_WARM, loads, starts, pairs, found)
+        rows = np.arange(len(loads))
         for attempt in _COLD:
-            if len(rows := np.flatnonzero(~found.solved)):
+            rows = rows[~found.solved[rows]]
+            if len(rows) and (starts is not None or attempt != _COLD[0]):
+                rows = rows[~self._is_cut_off(loads[rows], found.states[rows])]
+            if len(rows):
                 chosen = rows[: len(pairs)]
                 again = Solution(found.states[rows], found.solved[rows], found.slopes[chosen])
                 self._run(attempt, loads[rows], self._cold(loads[rows]), pairs[chosen], again)
@@ -76,6 +80,22 @@ class Hydraulics:
         loads, starts = np.ascontiguousarray(loads), np.ascontiguousarray(starts)
         effort, pairs = Effort(*self._scales, *attempt), np.ascontiguousarray(pairs)
         iterate(self.mesh, self._plan, effort, loads, starts, pairs, *into)
+
+    def _is_cut_off(self, loads: Floats, states: Floats) -> Booleans:
+        """Where a failed attempt proves that there is no steady state, so that none need follow.
+
+        The nodes whose pressure ran off downwards take gas, and no arc can bring any; or those
+        whose pressure ran off upwards supply gas, and no arc can take it away.
+        """
+        mesh = self.mesh
+        is_pipe = np.arange(len(mesh.tail)) < len(mesh.resistance)
+        proven = np.zeros(len(loads), dtype=bool)
+        for sign, inner, outer in ((1, mesh.head, mesh.tail), (-1, mesh.tail, mesh.head)):
+            gone = sign * states[:, : mesh.nodes] < -100 * self.level
+            inside, outside = gone[:, inner], gone[:, outer]
+            is_open = ((inside & ~outside) | (is_pipe & outside & ~inside)).any(axis=1)
+            proven |= ~is_open & (sign * (loads * gone[:, : mesh.free]).sum(axis=1) > 0)
+        return proven
 
     def _cold(self, loads: Floats) -> Floats:
         """A start for each row of `loads`: all stations open, and a modest flow in each pipe."""

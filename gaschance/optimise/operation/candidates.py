@@ -18,8 +18,8 @@ from gaschance.optimise.operation.sample import Sample, Tail, Verdict
 from gaschance.optimise.operation.switches import ACTIVE, Switching
 from gaschance.optimise.operation.tuning import Scenario
 
-# Budgets of `LocalSearch.work`. A core does a million in about five seconds.
-_TO_HOLD, _TO_SELL, _TO_SETTLE = 2e7, 8e5, 3e6
+# Budgets of `LocalSearch.work`. A core does a million in five to ten seconds.
+_TO_HOLD, _TO_SELL, _TO_SETTLE = 1.2e7, 8e5, 3e6
 _OUTLINES, _OUTLINE_SECONDS = 4, 60.0
 _FEW_CYCLES = 50  # with more, an outline takes a minute and is the last resort
 _PATIENCE, _ROUNDS = 20, 8
