@@ -281,9 +281,8 @@ def _hedged(true: Survey, most: float) -> Survey:
     """What to aim at, since a solve brings constraints closer: at `most` so far behind the first."""
     outlooks = []
     for outlook in true.outlooks:
-        least = outlook.scores.min(initial=np.inf)
-        scores = least + np.minimum(
-            0.7 * (outlook.scores - least), most * min(1.0, 3 / max(least, 1.0))
-        )
+        least = outlook.scores.min(initial=FARTHEST)
+        lag = np.minimum(0.7 * (outlook.scores - least), most * min(1.0, 3 / max(least, 1.0)))
+        scores = least + lag
         outlooks.append(replace(outlook, distances=distance_of(outlook.part, scores)))
     return replace(true, outlooks=tuple(outlooks))

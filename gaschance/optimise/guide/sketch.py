@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gaschance.describe.demand.law import Part
 from gaschance.describe.values import Floats, Integers
 from gaschance.estimate.aim import Aim
 from gaschance.estimate.lines import Drawn, Lines, thinned
@@ -82,8 +83,9 @@ class Sketch:
             steps = np.resize(np.linalg.norm(each.bundle.directions, axis=1), len(each.ends))
             paces = part.blur * np.minimum(steps / (steps.mean() or 1.0), 1.0) + 1e-12
             radii, batches = critical_radii(each, score), range(0, len(steps), _BATCH)
+            own = self._spreads_within(part) if len(drawn) > 1 and len(table) else spreads
             for rows in (slice(first, first + _BATCH) for first in batches):
-                tasks.append((each.bundle.rays(rows), radii[rows, None], paces[rows, None]))
+                tasks.append((each.bundle.rays(rows), radii[rows, None], paces[rows, None] * own))
         solved = in_threads(lambda task: self._linearise(*task), tasks if len(table) else [])
         self._windows = np.concatenate([bundle.windows for bundle in self._bundles])
         self._weights = np.concatenate([bundle.weights for bundle in self._bundles])
@@ -167,16 +169,22 @@ class Sketch:
         totals = np.bincount(chosen, weights, len(table))
         return slopes / np.maximum(totals, 1)[:, None], totals
 
-    def _linearise(self, bundle: Bundle, radii: Floats, paces: Floats) -> tuple[Floats, Floats]:
-        """The roots on these lines, and how fast each moves with its margin."""
+    def _spreads_within(self, part: Part) -> Floats:
+        """The margins' spreads in one class of a mixture, without those between the classes."""
+        scores = np.random.default_rng(0).standard_normal((32, part.rank))
+        spreads = self._table.margins(self._point, part.at(scores), 1e-7).std(axis=0)
+        return np.clip(spreads, 1e-3 * self._spreads, self._spreads)
+
+    def _linearise(self, bundle: Bundle, radii: Floats, usual: Floats) -> tuple[Floats, Floats]:
+        """The roots on these lines, and how fast each moves. `usual` are the likely slopes."""
         table, lost = self._table, UNSOLVED * self._table.units
         loads = bundle.loads(radii + np.array([-0.5, 0.5]))
         near, far = (
             table.margins(self._point, loads, 1e-7).reshape(len(radii), 2, -1).swapaxes(0, 1)
         )
-        least = (_LEAST_SPLIT_SLOPE if self._is_split else _LEAST_SLOPE) * self._spreads * paces
+        least = (_LEAST_SPLIT_SLOPE if self._is_split else _LEAST_SLOPE) * usual
         # Where the steady state ends, the bounds were as a rule broken before.
-        slopes = np.where(far == lost, self._spreads * paces, near - far)
+        slopes = np.where(far == lost, usual, near - far)
         rates = 1 / np.where(np.abs(slopes) < least, least, slopes)
         roots = radii - 0.5 + near * rates
         # Measured again where each line now ends, the roots that matter are nearly exact.
