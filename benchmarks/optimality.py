@@ -1,5 +1,7 @@
 """Default solves of 112 problems whose optimum has a closed form."""
 
+from statistics import median
+
 import gaschance as gc
 from benchmarks.measure import show
 from tests.stars import generated
@@ -8,7 +10,7 @@ PROBLEMS = 112
 
 
 def run(indices=range(PROBLEMS)):
-    optimal, shares, risks, excesses = 0, [], [], []
+    optimal, shares, risks, excesses, times = 0, [], [], [], []
     for index in indices:
         star, level = generated(index)
         result = gc.maximize_capacity(star.case, level)
@@ -24,6 +26,7 @@ def run(indices=range(PROBLEMS)):
         optimal += result.status == "optimal"
         shares.append(share)
         risks.append(risk)
+        times.append(result.seconds)
         excesses.append(1 - share - (result.gap or 0))
     show("problems that end optimal", optimal, least=len(indices))
     show("least share of the optimum [%]", f"{100 * min(shares):.2f}")
@@ -32,3 +35,5 @@ def run(indices=range(PROBLEMS)):
     )
     show("largest risk, over that asked for", max(risks), most=1.2)
     show("largest shortfall beyond the reported gap [%]", 100 * max(excesses))
+    show("median time [s]", median(times))
+    show("longest time [s]", max(times))

@@ -11,6 +11,12 @@ import gaschance as gc
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
+MESHES = json.loads((CASES / "meshes" / "expected.json").read_text())
+
+
+@cache
+def mesh_case(name):
+    return gc.load_case(CASES / "meshes" / f"{name}.json")
 
 
 @cache

@@ -48,3 +48,18 @@ def test_revenue_stops_where_the_shadow_price_meets_the_penalty():
     pyo.assert_optimal_termination(pyo.SolverFactory("gaschance").solve(m))
     price = gc.maximize_capacity(gc.load_case("medium"), m.level.value).shadow_price
     assert -5 * price == pytest.approx(60_000, rel=0.02)
+
+
+def test_compression_beats_every_ratio_on_a_grid():
+    model = runpy.run_path(str(ROOT / "models" / "compression.py"))
+    m = model["build"]()
+    pyo.assert_optimal_termination(pyo.SolverFactory("gaschance").solve(m))
+    profits = [
+        gc.maximize_capacity(
+            model["network"]().with_settings({"station": {"ratio": ratio}}), 0.95
+        ).objective
+        - 8000 * (ratio - 1) ** 2
+        for ratio in (m.ratio.value - 0.03, m.ratio.value, m.ratio.value + 0.03)
+    ]
+    assert pyo.value(m.profit) == pytest.approx(profits[1], rel=5e-3)
+    assert profits[1] > max(profits[::2])
