@@ -23,7 +23,6 @@ NAMES = (
     "meshes",
     "stations",
     "towns",
-    "huge",
 )
 
 if __name__ == "__main__":

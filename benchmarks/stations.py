@@ -1,4 +1,4 @@
-"""Whole solves of public networks with cycles and stations, at level 0.9, in baseline evaluations."""
+"""Whole solves of public networks with cycles and stations, in baseline evaluations."""
 
 import os
 import time
@@ -31,9 +31,7 @@ def run():
         began = time.perf_counter()
         result = gc.maximize_capacity(case, 0.9)
         took = time.perf_counter() - began
-        print(
-            f"  {Path(name).stem}: {result.status}, {result.objective:.6g} under {result.control} control"
-        )
+        print(f"  {Path(name).stem}: {result.status}, {result.objective:.6g} ({result.control})")
         show(f"  baseline evaluations ({took:.1f} s)", took / unit, most=most)
         if known:
             show("  capacity, over the best known", result.objective / known, least=0.99)

@@ -20,7 +20,8 @@ BOUNDS = {"pressure_min": 0.8, "pressure_max": 1, "pressure_unit": "barg"}
 # The child reports its own peak, which the parent's counters would mix up with others.
 COMMAND = """import sys, pathlib, gaschance.cli
 gaschance.cli.main(sys.argv[1:])
-print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0], file=sys.stderr)"""
+status = pathlib.Path("/proc/self/status").read_text()
+print(status.split("VmHWM:")[1].split()[0], file=sys.stderr)"""
 
 
 def solve(*words):

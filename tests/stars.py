@@ -46,7 +46,7 @@ class Star:
             return -np.expm1(special.log_ndtr(spare / self.deviation).sum())
 
     def optimum(self, level):
-        """Each exit keeps the distance at which its risk costs one common price, or sells nothing."""
+        """Each exit keeps the distance at which its risk has the common price, or sells nothing."""
         grid = np.linspace(-8, 37, 200_001)
         hazards = (stats.norm.logpdf(grid) - special.log_ndtr(grid))[::-1]
 
@@ -71,7 +71,7 @@ def alike(count, risk, truncated=False):
 
 
 def generated(index):
-    """A star and a level: 3 to 100 risks, sizes and weights up to 1e7 apart, variances from 0 up."""
+    """A star and a level: 3 to 100 risks, sizes and weights up to 1e7 apart, any variance."""
     random = np.random.default_rng([11, index])
     level = (0.6, 0.9, 0.99, 0.999, 0.99986, 0.99999, 0.999999)[index % 7]
     count = (3, 5, 10, 20, 30, 40, 60, 100)[index % 8]

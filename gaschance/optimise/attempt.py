@@ -62,7 +62,7 @@ class Attempt:
 
     @property
     def best_point(self) -> Floats:
-        """The last optimum of any guide; else the best iterate that its guide had near the level."""
+        """The last optimum of any guide; else the best iterate that was near the level."""
         if self.outcome.status != "optimal" and self.loop.found is not None:
             return self.chance.at(self.loop.found)[0]
         return (

@@ -193,7 +193,8 @@ class Result:
         rows = [] if optimal else [("why", self.message)]
         if self.status not in ("infeasible", "unbounded"):
             selling = len(sales(self.case, self.capacity))
-            total = f"{amount(self.total_capacity)} {unit} at {selling:,} of {len(self.capacity):,} exits"
+            where = f"{selling:,} of {len(self.capacity):,} exits"
+            total = f"{amount(self.total_capacity)} {unit} at {where}"
             is_usable = optimal or (
                 self.meets_level and self.status in ("time_limit", "interrupted")
             )

@@ -1,4 +1,4 @@
-"""Stars of independent exits, whose probability and optimum are known: many, rare and tiny risks."""
+"""Stars of independent exits, whose optimum is known: many, rare and tiny risks."""
 
 import numpy as np
 import pytest

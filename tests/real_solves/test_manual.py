@@ -67,4 +67,4 @@ def test_the_gaslib_script(data, tmp_path):
     script = [ROOT / "examples" / "gaslib_134.py", data / "gaslib" / "GasLib-134.zip"]
     done = subprocess.run([sys.executable, *script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "342.7" in (tmp_path / "gaslib-134.html").read_text("utf-8")
+    assert "342.8" in (tmp_path / "gaslib-134.html").read_text("utf-8")

@@ -37,7 +37,7 @@ class Fences:
 
     Fences that `stand_alone` are tight enough to meet the level by themselves, roughly. Each then
     keeps a further `excess` of standard deviations, for the risk of all the others. Otherwise only
-    narrow constraints get a fence that `is_tight`, in place of their sharp kinks in the probability.
+    narrow constraints get a fence that `is_tight`, in place of their kinks in the probability.
     """
 
     def __init__(
@@ -130,7 +130,7 @@ class Fences:
 
 
 def _safety(found: Constraints, unsold: Floats) -> Floats:
-    """A certain constraint that is just met with nothing sold must stay met, as must equal bounds."""
+    """A certain constraint just met with nothing sold must stay met, as must equal bounds."""
     safety = np.where(unsold < 0, np.inf, unsold / 2).clip(max=_SAFETY * found.units)
     is_own = [isinstance(key, Pair) and key.upper == key.lower for key in found.keys]
     return np.where(is_own, -_SAFETY * found.units, safety)
@@ -154,7 +154,8 @@ def _critical_days(survey: Survey, count: int, score: float, most: int) -> tuple
             continue
         scores = np.clip(outlook.scores, score - 1.5, max(score + 1, least + 0.5))
         points = outlook.normals * distance_of(outlook.part, scores)[:, None]
-        own, gaps = [], np.full(len(points), 1e3)
+        own: list[np.intp] = []
+        gaps = np.full(len(points), 1e3)
         while len(own) < most and gaps.max() > 0.1:
             own.append(np.argmax(np.round(np.log(gaps + 1e-9) - outlook.scores / 2, 6)))
             gaps = np.minimum(gaps, np.linalg.norm(points - points[own[-1]], axis=1))

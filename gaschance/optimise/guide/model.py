@@ -278,7 +278,7 @@ class Guide(Surplus):
 
 
 def _hedged(true: Survey, most: float) -> Survey:
-    """What to aim at, since a solve brings constraints closer: at `most` so far behind the first."""
+    """What to aim at, since a solve brings constraints closer: at `most` so far behind."""
     outlooks = []
     for outlook in true.outlooks:
         least = outlook.scores.min(initial=FARTHEST)

@@ -167,7 +167,7 @@ class Sketch:
             slopes, chosen, margins.jacobian() * (weights / np.maximum(steepness, 0.3))[:, None]
         )
         totals = np.bincount(chosen, weights, len(table))
-        return slopes / np.maximum(totals, 1)[:, None], totals
+        return slopes / np.maximum(totals, 1)[:, None], totals.astype(float)
 
     def _spreads_within(self, part: Part) -> Floats:
         """The margins' spreads in one class of a mixture, without those between the classes."""

@@ -15,7 +15,7 @@ _FARTHEST = 12.0
 
 
 class FloorBox(GuidedBox):
-    """`inner` gives the fences and helpers. `s` follows those, in the column `last` of the program."""
+    """`inner` gives the fences and helpers. `s` follows, in the program's column `last`."""
 
     def __init__(self, inner: GuidedBox) -> None:
         super().__init__(inner.chance)

@@ -65,10 +65,10 @@ class Newton(Proposer):
             if self._failures < 3 and not self.chances[0].guide.grade.stands_alone
             else None,
         )
-        assert outcome.multipliers is not None
         if outcome.status == "acceptable" and "acceptable_iter" not in self.controls.options:
             outcome = replace(outcome, status="optimal")
         self._failures += outcome.status not in ("optimal", "infeasible")
+        assert outcome.multipliers is not None
         rows, lower, upper = outcome.multipliers
         guided.note_prices(rows)
         own = (rows[: len(self.program.row_lower)], lower[: len(x)], upper[: len(x)])

@@ -263,7 +263,7 @@ class Loop:
     def _forgone(self, outcome: Outcome, is_sure: bool) -> float:
         """At most the share of the objective that tight fences leave unsold.
 
-        Each bound that `is_sure`, since it comes from a guide near its answer, holds for later ones.
+        Each bound that `is_sure`, coming from a guide near its answer, holds for later ones.
         """
         forgone, owed = np.sum([chance.forgone(outcome.x) for chance in self.chances], axis=0)
         value = self.program.objective(outcome.x) + owed
@@ -277,10 +277,10 @@ class Loop:
         uses = np.bincount(
             self.program.tape.jacobian_pattern.columns, None, len(self.program.start)
         )
-        columns = [self.program.columns.get(id(c.block.outcome)) for c in self.chances]
+        columns = [self.program.columns.get(id(c.block.outcome), -1) for c in self.chances]
         return (
             all(c.block.is_enforced for c in self.chances)
-            and None not in columns
+            and min(columns) >= 0
             and uses[columns].max() == 1
         )
 
