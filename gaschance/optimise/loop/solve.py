@@ -209,9 +209,8 @@ class Loop:
             gaps.append(
                 max(c.calibrate(x, self.refine and not gaps, len(gaps) < 1) for c in self.chances)
             )
-            if len(gaps) > 1 and gaps[-1] <= (
-                0.02 if len(gaps) < 4 else 0.15
-            ):  # slow cases settle for less
+            enough = 0.01 if len(gaps) < 4 else 0.15  # slow cases settle for less
+            if len(gaps) > 1 and gaps[-1] <= enough:
                 return replace(outcome, x=x)
             if len(gaps) > 1 and gaps[-1] > gaps[-2] / 4:  # smoothing hides something sharp
                 for chance in self.chances:
