@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from gaschance.describe.values import Floats
+from gaschance.flow.inputs import input_range
 from gaschance.optimise.loop.solve import Loop
 from gaschance.optimise.nlp.ipopt import Outcome
 from gaschance.optimise.nlp.program import Program
@@ -31,16 +32,15 @@ class Attempt:
     @property
     def point(self) -> Floats:
         """The capacities, then any settings."""
-        point = self.chance.at(self.outcome.x)[0]
-        sold = point[: len(self.problem.start)]
-        sold[:] = np.clip(np.nan_to_num(sold), 0.0, self.problem.terms.ceilings)
+        point, inputs = self.chance.at(self.outcome.x)[0].copy(), self.chance.inputs
+        sold, ceilings = point[: len(self.problem.start)], self.problem.terms.ceilings
+        sold[:] = np.clip(np.nan_to_num(sold), 0.0, ceilings)
         # Scaling back and forth must not leave a capacity a last digit off its ceiling.
-        return np.append(
-            np.where(
-                sold > self.problem.terms.ceilings * (1 - 1e-14), self.problem.terms.ceilings, sold
-            ),
-            point[len(sold) :],
-        )
+        sold[:] = np.where(sold > ceilings * (1 - 1e-14), ceilings, sold)
+        # A solve that failed may have left a setting outside its limits.
+        for index, name in enumerate(inputs.names[len(sold) :], len(sold)):
+            point[index] = np.clip(point[index], *input_range(inputs.network, *name))
+        return point
 
     @property
     def objective(self) -> float:

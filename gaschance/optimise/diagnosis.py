@@ -13,17 +13,24 @@ from gaschance.estimate.probability import Estimate
 from gaschance.estimate.scenarios import draw_loads
 from gaschance.estimate.simulation import Simulator
 from gaschance.flow.choice import is_feasible
+from gaschance.optimise.guide.model import MOST_DENSE
 from gaschance.optimise.problem import Problem, Proposal
 
-_DRAWS = 256
+_DRAWS, _HOPELESS = 256, 0.08
+_BEST_FOUND = "under the best settings found, "
 
 
 def obstacle(problem: Problem) -> Proposal | None:
     """Why no solver need be tried, if that is so."""
     case, inputs, nothing = problem.case, problem.function.inputs, 0 * problem.start
-    # Other settings may yet do better, so only a solve can tell where there are some to choose.
     if len(inputs) == len(nothing) and (message := _shortfall(problem, inputs.nominal)):
         return Proposal(nothing, "infeasible", message)
+    # Other settings may yet do better. But on a large network, a solve cannot mend a poor start.
+    is_poor = len(inputs) > max(len(nothing), MOST_DENSE) and (
+        _share(problem, inputs.nominal) < problem.level - _HOPELESS
+    )
+    if is_poor and (message := _shortfall(problem, inputs.nominal)):
+        return Proposal(nothing, "infeasible", _BEST_FOUND + message)
     if problem.terms.smallest() is None:
         names = listing(side.name for side in case.side_constraints)
         message = f"the side constraints {names} and the ceilings cannot all hold. Relax one"
@@ -46,7 +53,7 @@ def explained(problem: Problem, point: Floats, status: str, message: str) -> Pro
     assert least is not None  # or there would have been an `obstacle`
     settings = point[count:]
     if len(settings) and (short := _shortfall(problem, np.append(0 * least, settings))):
-        return Proposal(0 * least, "infeasible", f"under the best settings found, {short}")
+        return Proposal(0 * least, "infeasible", _BEST_FOUND + short)
     reached = _estimate(problem, np.append(least, settings))
     if reached.probability >= problem.level + (0 if least.any() else problem.tolerance / 2):
         if status == "infeasible":
@@ -64,6 +71,18 @@ def explained(problem: Problem, point: Floats, status: str, message: str) -> Pro
     return Proposal(least, "infeasible", cause)
 
 
+def beaten_by_start(problem: Problem, objective: float) -> str:
+    """What to say if the start meets the level and sells clearly more than this optimum."""
+    function, terms, start = problem.function, problem.terms, problem.start
+    if objective >= 0.98 * (sold := terms.weights @ start) or terms.violation(start) > 1e-6:
+        return ""
+    point = np.append(start, function.inputs.nominal[len(start) :])
+    check = Simulator(function.physics, point, (function.seed, 0)).run(problem.tolerance, seconds=2)
+    if check.probability - 3 * check.standard_error < problem.level:
+        return ""
+    return f"the solver stopped at {objective:.6g}, although its start reaches {sold:.6g}"
+
+
 def _estimate(problem: Problem, point: Floats) -> Estimate:
     """Only as precise as it takes to tell the probability from the level."""
     function = problem.function.variant(samples=2048, smoothing=0.0, around=point)
@@ -78,16 +97,19 @@ def _estimate(problem: Problem, point: Floats) -> Estimate:
     return estimate
 
 
+def _share(problem: Problem, unsold: Floats) -> float:
+    """A rough probability with no capacity sold."""
+    case = problem.function.inputs.case_at(unsold)
+    return float(is_feasible(case, draw_loads(case.demand, _DRAWS)).mean())
+
+
 def _shortfall(problem: Problem, unsold: Floats) -> str:
     """What to say if the level fails with no capacity sold."""
     function, level = problem.function, problem.level
-    share = is_feasible(
-        function.inputs.case_at(unsold), draw_loads(problem.case.demand, _DRAWS)
-    ).mean()
-    if (
-        share > level + 3 * math.sqrt(level * (1 - level) / _DRAWS)
-        or _estimate(problem, unsold).probability >= level
-    ):
+    excess = _share(problem, unsold) - level
+    if excess > 3 * math.sqrt(level * (1 - level) / _DRAWS):
+        return ""
+    if excess > -_HOPELESS and _estimate(problem, unsold).probability >= level:
         return ""
     check = Simulator(function.physics, unsold, (function.seed, 0)).run(
         problem.tolerance / 4, seconds=5

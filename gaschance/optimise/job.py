@@ -135,11 +135,13 @@ class Job:
                     else function.around
                 )
                 start = 0.9 * np.minimum(guess[: len(terms.ceilings)], terms.ceilings)
-            self.attempts.append(
-                Attempt(replace(problem, function=function, start=start), method, self.refine)
-            )
-            if self.attempts[-1].converge().outcome.status in STOPPED:
+            attempt = Attempt(replace(problem, function=function, start=start), method, self.refine)
+            self.attempts.append(attempt)
+            if attempt.converge().outcome.status in STOPPED:
                 return
+            is_tuned = bool(planned) and attempt.outcome.status == "optimal"
+            if is_tuned and (text := diagnosis.beaten_by_start(attempt.problem, attempt.objective)):
+                attempt.outcome = replace(attempt.outcome, status="inaccurate", message=text)
 
     def _problem(self, case: Case, planned: dict[str, list[str]]) -> Problem:
         aim = self.level

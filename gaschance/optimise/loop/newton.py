@@ -97,12 +97,13 @@ class Newton(Proposer):
             options["mumps_pivot_order"] = 6  # it sets dense rows and columns aside
             if stage == Stage.ANCHORED and self.chances[0].guide.grade.stands_alone:
                 options["mu_strategy"] = "adaptive"  # hundreds of fences have moved
-        if not all(c.guide.is_dense or c.guide.grade.stands_alone for c in self.chances):
+        is_inexact = not all(c.guide.is_dense or c.guide.grade.stands_alone for c in self.chances)
+        if is_inexact or (self._failures and not self.chances[0].guide.grade.stands_alone):
             assert self._scaling is not None
-            # The Hessian is not exact there, so the last digits of the duals come slowly.
+            # With an inexact Hessian or a rough sketch, the last digits of the duals come slowly.
             options |= {
-                "acceptable_iter": 3,
-                "acceptable_tol": 0.1,
+                "acceptable_iter": 3 if is_inexact else 2,
+                "acceptable_tol": 0.1 if is_inexact else 0.01,
                 "acceptable_obj_change_tol": 2e-5,
                 "acceptable_constr_viol_tol": 1e-4,
                 "acceptable_compl_inf_tol": 1e-4 * crowd / self._scaling.objective,

@@ -26,7 +26,7 @@ from gaschance.optimise.nlp.controls import (
 from gaschance.optimise.nlp.program import Program
 
 # The linear solver of most builds keeps global state.
-_ONE_AT_A_TIME = threading.RLock()
+ONE_AT_A_TIME = threading.RLock()
 _STATUSES = {
     0: "optimal",
     1: "acceptable",
@@ -95,7 +95,7 @@ def run_ipopt(
     for box in program.boxes:
         box.forget()
     shown = capture_output(sys.stdout, capture_fd=True) if controls.tee else nullcontext()
-    with _ONE_AT_A_TIME, serial_algebra(), deferred_interrupt(callbacks), shown:
+    with ONE_AT_A_TIME, serial_algebra(), deferred_interrupt(callbacks), shown:
         found, info = problem.solve(np.append(x / scaling.variables, 0 * idle), *warm)
     problem.close()
     controls.iterations += callbacks.iterations

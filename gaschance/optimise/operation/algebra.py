@@ -14,7 +14,7 @@ from gaschance.describe.values import Floats, Integers
 from gaschance.machine import serial_algebra
 from gaschance.optimise.integer.milp import Milp
 from gaschance.optimise.nlp.callbacks import deferred_interrupt
-from gaschance.optimise.nlp.ipopt import _ONE_AT_A_TIME
+from gaschance.optimise.nlp.ipopt import ONE_AT_A_TIME
 
 COST = -1
 """The row that stands for the objective, which is minimised."""
@@ -110,7 +110,7 @@ class Algebra:
         problem = cyipopt.Problem(self.size, self._count, program, *sides)
         for name, value in _OPTIONS.items():
             problem.add_option(name, value)
-        with _ONE_AT_A_TIME, serial_algebra(), deferred_interrupt(program):
+        with ONE_AT_A_TIME, serial_algebra(), deferred_interrupt(program):
             x, info = problem.solve(program.start)
         problem.close()
         if program.reason == "interrupted":

@@ -17,15 +17,15 @@ def with_limits(
 ) -> tuple[Arc, list[str]]:
     """The station with those of its limits that can bind, and words on what is not exact.
 
-    `pressureInMin` and `pressureOutMax` hold between the inlet's and the outlet's loss. A
-    compressor makes up for both, so they only move those two bounds.
+    `pressureInMin` and `pressureOutMax` hold at the station's two ends, where they match the design
+    pressures of the pipes. A compressor makes up for the losses between them.
     """
     before, after = (_difference(link, f"pressureLoss{side}") or 0.0 for side in ("In", "Out"))
     inlet, outlet = start.pressure_min, end.pressure_max
     if (least := link.get("pressureInMin", xml.PRESSURE)) is not None:
-        inlet = max(inlet, least + before)
+        inlet = max(inlet, least)
     if (most := link.get("pressureOutMax", xml.PRESSURE)) is not None:
-        outlet = min(outlet, most - after)
+        outlet = min(outlet, most)
     ratio_min = ratio_max = None
     inexact = []
     if arc.kind == "regulator":

@@ -170,10 +170,10 @@ def test_heights_come_with_the_scale_height_of_the_gas(one_day):
         assert load_network(partial, entry="main").scale_height is None
 
 
-def test_a_stations_bounds_and_losses_hold_only_while_it_works(one_day):
+def test_a_stations_bounds_hold_only_while_it_works(one_day):
     limits = {"pressureInMin": 45, "pressureOutMax": 60, "pressureLossIn": 1, "pressureLossOut": 2}
     folder = one_day(ending_in("compressorStation", **limits))
-    for setting, bounds in (("open", (46, 58)), ("bypass", (40, 70))):
+    for setting, bounds in (("open", (45, 60)), ("bypass", (40, 70))):
         node = load_network(folder, entry="main", settings={"stub": setting}).operated.node
         assert (node["hub"].pressure_min, node["Mühle"].pressure_max) == bounds
 
