@@ -5,25 +5,12 @@ import importlib
 import os
 import platform
 
-NAMES = (
-    "start",
-    "reading",
-    "estimator",
-    "hydraulics",
-    "solves",
-    "scaling",
-    "rival",
-    "planning",
-    "expansion",
-    "honesty",
-    "unseen",
-    "rare",
-    "optimality",
-    "reliability",
-    "meshes",
-    "stations",
-    "towns",
-)
+GROUPS = {
+    "speed": "start reading estimator hydraulics solves scaling huge rival planning expansion "
+    "stations towns",
+    "accuracy": "honesty unseen rare optimality reliability meshes",
+}
+NAMES = {name: group for group, names in GROUPS.items() for name in names.split()}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
@@ -33,6 +20,6 @@ if __name__ == "__main__":
         parser.error(f"unknown benchmarks {sorted(unknown)}; choose from {', '.join(NAMES)}")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     for name in names:
-        module = importlib.import_module(f"benchmarks.{name}")
+        module = importlib.import_module(f"benchmarks.{NAMES[name]}.{name}")
         print(f"\n{name}: {module.__doc__.splitlines()[0]}", flush=True)
         module.run()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import gaschance as gc
-from benchmarks.expansion import agrees, enumerated, generated
+from benchmarks.speed.expansion import agrees, enumerated, generated
 from gaschance.flow.verify import NetworkCheck
 from gaschance.optimise.expansion import search
 from gaschance.optimise.expansion.loads import Loads

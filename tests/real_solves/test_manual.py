@@ -13,7 +13,7 @@ import gaschance as gc
 from gaschance.cli import main
 from tests.networks import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -51,7 +51,7 @@ def test_the_manual_names_everything_public():
     api = (ROOT / "docs" / "api.md").read_text("utf-8")
     assert [name for name in gc.__all__ if f"`{name}" not in api] == []
     readme = (ROOT / "README.md").read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [p.name for p in PAGES[1:] if p.relative_to(ROOT).as_posix() not in readme] == []
     assert f"version: {gc.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 

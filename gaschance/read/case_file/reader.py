@@ -1,4 +1,4 @@
-"""Reading the case file: JSON, version 1 or 2. docs/case-files.md describes it."""
+"""Reading the case file: JSON, version 1 or 2. docs/formats/case-files.md describes it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,0 +1,1 @@
+"""Whether answers and their errors are what they say."""
