@@ -16,6 +16,7 @@ from gaschance.errors import InputError, suggestion
 from gaschance.estimate.aim import RARE
 from gaschance.estimate.forecast import forecast
 from gaschance.estimate.rays import DIRECTIONS, Rays
+from gaschance.estimate.scenarios import draw_loads
 from gaschance.estimate.survey import Survey, survey
 from gaschance.flow.choice import physics_of
 from gaschance.flow.constraints.table import Constraints
@@ -134,6 +135,8 @@ class ProbabilityFunction:
         self._wanted = values.whole_number(samples, "samples", 1, limits.SAMPLES)
         self._sample = _Sample(None if around is None else self.point(around))
         self._last: tuple[tuple[bytes, float], Smoothed] | None = None
+        if self.has_box:
+            draw_loads(case.demand, 16)  # refuses a box that is too improbable
 
     @property
     def around(self) -> Floats:

@@ -22,7 +22,7 @@ from gaschance.optimise.block.model import ways_to_operate
 from gaschance.optimise.loop.solve import STOPPED
 from gaschance.optimise.problem import Log, Problem, Proposal
 from gaschance.optimise.salvage import salvage
-from gaschance.optimise.solvers import Method
+from gaschance.optimise.solvers import SOLVERS, Method
 from gaschance.optimise.terms import Terms
 
 _MOST_WAYS = 3  # to operate a network, tried until one gives an optimum
@@ -123,7 +123,8 @@ class Job:
             self.refusals.append((problem, refusal))
             return
         function, terms = problem.function, problem.terms
-        if method.function and self.sampling["samples"] is None:  # it may use the sample directly
+        # A user's solver may skip the guide. Ours all refine alike, and so end on the same sample.
+        if method not in SOLVERS.values() and self.sampling["samples"] is None:
             function = sharpened(function, function.around, self.tolerance, aim=False)
         random = np.random.default_rng(function.seed)
         for index in range(self.starts):

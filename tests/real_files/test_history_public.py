@@ -11,7 +11,7 @@ from gaschance.fit import fit_demand
 from gaschance.read.history import read_history
 from gaschance.read.load import load_case
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:Not modelled")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:Not modelled", "ignore:Not enforced")
 
 
 @pytest.fixture(scope="module")
