@@ -2,6 +2,7 @@
 
 import argparse
 import shlex
+import time
 from dataclasses import replace
 
 import gaschance as gc
@@ -21,6 +22,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
+    began = time.perf_counter()
     from gaschance.describe import values
 
     values.probability_level(options.level, "--level")
@@ -28,17 +30,19 @@ def run(options: argparse.Namespace) -> int:
     (case,) = reading.read_cases(options)
     if options.cross_validate and case.history is None:
         raise InputError("--cross-validate needs observed days. Give --history FILE.")
+    solve, settings = gc.maximize_capacity, flags.settings(options)
+    if limit := options.time_limit:  # reading counts too, but never takes all of it
+        settings["time_limit"] = max(limit - (time.perf_counter() - began), limit / 2)
     try:
         with located(options.cases[0]), terminal.iteration_progress(options.time_limit) as progress:
-            settings = flags.settings(options)
-            result = gc.maximize_capacity(case, options.level, progress=progress, **settings)
+            result = solve(case, options.level, progress=progress, **settings)
     except KeyboardInterrupt as stop:
         if getattr(stop, "result", None) is None:
             raise
         _deliver(stop.result, options)  # type: ignore[attr-defined]
         return 130
     try:
-        result = _with_unseen(result, options)
+        result = _with_unseen(result, options, time.perf_counter() - began)
     except KeyboardInterrupt:
         _deliver(replace(result, unseen_skipped="interrupted"), options)
         return 130
@@ -46,10 +50,10 @@ def run(options: argparse.Namespace) -> int:
     return {"optimal": 0, "interrupted": 130}.get(result.status, 1)
 
 
-def _with_unseen(result: "gc.Result", options: argparse.Namespace) -> "gc.Result":
+def _with_unseen(result: "gc.Result", options: argparse.Namespace, spent: float) -> "gc.Result":
     from gaschance.check.unseen import with_unseen
 
-    left = None if options.time_limit is None else max(options.time_limit - result.seconds, 0)
+    left = None if options.time_limit is None else max(options.time_limit - spent, 0)
     with terminal.busy("cross-validating"):
         return with_unseen(result, options.cross_validate, left)
 

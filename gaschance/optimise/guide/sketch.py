@@ -75,7 +75,7 @@ class Sketch:
         is_split: bool,
     ) -> None:
         self._table, self._point, self._spreads = table, point, spreads
-        self._is_split = is_split
+        self._is_split, self._score = is_split, score
         self._bundles = [each.bundle for each in drawn]
         tasks = []
         for each, part in zip(drawn, table.hydraulics.inputs.case.demand.parts, strict=True):
@@ -192,11 +192,28 @@ class Sketch:
         ends = np.clip(np.clip(ends, radii - 2, radii + 2), *bundle.windows.T[:, :, None])
         pivots = np.where((np.abs(slopes) < least) & (not self._is_split), 0.0, ends)
         again = table.margins(self._point, bundle.loads(ends), 1e-7)
-        return np.where(
-            again == lost,
-            np.minimum(roots, np.where(rates > 0, ends, roots)),
-            pivots + again * rates,
-        ), rates
+        unsolved = np.minimum(roots, np.where(rates > 0, ends, roots))
+        roots = np.where(again == lost, unsolved, pivots + again * rates)
+        self._mend_starts(bundle, roots, rates, usual)
+        return roots, rates
+
+    def _mend_starts(self, bundle: Bundle, roots: Floats, rates: Floats, usual: Floats) -> None:
+        """Measure roots at which lines begin where they lie: drops flatten out as loads vanish."""
+        table, lost = self._table, UNSOLVED * self._table.units
+        for _ in range(3):
+            starts = np.where(rates < 0, roots, -np.inf).max(axis=1)
+            farthest = np.maximum(bundle.windows[:, 0], -max(self._score, 0.0) - 1.5)
+            rows = np.flatnonzero((starts > farthest) & (starts < 0))
+            if len(rows) <= len(starts) // 16:
+                return
+            here = starts[rows, None]
+            loads = bundle.rays(rows).loads(here + np.array([-0.25, 0.25]))
+            margins = table.margins(self._point, loads, 1e-7).reshape(len(rows), 2, -1)
+            near, far = margins.swapaxes(0, 1)
+            own = 1 / np.minimum(2 * (near - far), -_LEAST_SLOPE * usual[rows])
+            is_new = (rates[rows] < 0) & (near != lost) & (far != lost)
+            roots[rows] = np.where(is_new, here + (near + far) / 2 * own, roots[rows])
+            rates[rows] = np.where(is_new, own, rates[rows])
 
     def at(self, changes: Floats, width: float) -> tuple[float, Weighed, Floats]:
         """The probability with the margins so changed; its parts; and the rate of each root."""

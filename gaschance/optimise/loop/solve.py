@@ -24,7 +24,7 @@ CHECKS = 5
 STOPPED = ("time_limit", "stopped", "interrupted")
 _ANCHORS, _CALIBRATIONS = 12, 8
 _GOOD_GAP, _WORST_GAP, _FOREIGN_GAP = 2e-3, 1e-2, 5e-3
-_MOST_STAKE = 0.04  # up to which fences may stand alone
+_MOST_STAKE = 0.04  # up to which fences that stand alone are as a rule good enough
 _LINES, _WIDTH = 1024, 0.15
 _ABRUPT = "the probability changes too abruptly for the solver to follow"
 
@@ -251,9 +251,11 @@ class Loop:
         if not grade.stands_alone:  # its own noise may be what moves the answer
             is_noise = anchors > 3 and gain < 0.05
             return replace(grade, lines=min((1 + is_noise) * grade.lines, 16 * _LINES))
-        if self._stake(outcome) > _MOST_STAKE or self.gap > 5 * _WORST_GAP or self._divisions > 4:
+        stake = self._stake(outcome)
+        most = 4 if stake < _MOST_STAKE else 1 if stake < 3 * _MOST_STAKE else -1
+        if self.gap > 5 * _WORST_GAP or self._divisions > most:
             return replace(grade, stands_alone=False)
-        if anchors > 1:
+        if anchors > 1 or gain < _WORST_GAP:
             self._divisions += 1
             for chance in self.chances:
                 chance.guide.divide(chance.at(outcome.x)[0])

@@ -23,7 +23,11 @@ _GRAMMARS = {
     )
     for mark, group in (".,", ",.")
 }
-_SIMPLE = {mark: re.compile(rf"-?(?:[1-9][0-9]{{0,20}}|0)(?:[{mark}][0-9]+)?") for mark in ".,"}
+# An exponent has a sign and two digits here, so that it never passes for a group of three.
+_SIMPLE = {
+    mark: re.compile(rf"-?(?:[1-9][0-9]{{0,20}}|0)(?:[{mark}][0-9]+)?(?:[eE][-+][0-9]{{2}})?")
+    for mark in ".,"
+}
 _MARK_NAMES = {".": ".", ",": ",", "point": ".", "dot": ".", "comma": ","}
 _REMEDY = "Give --decimal . or --decimal , (decimal= in Python)"
 _NO_READING = (None, None)
