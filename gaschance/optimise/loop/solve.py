@@ -163,7 +163,10 @@ class Loop:
             may_refine = self.refine and stream < CHECKS - 1 and not doubts
             if not may_refine or not any([chance.sharpen(outcome.x) for chance, _ in missed]):  # noqa: C419
                 break
-            outcome = self._settle(outcome) if is_guided else self._propose(outcome, Stage.SETTLING)
+            last = outcome
+            outcome = self._settle(last) if is_guided else self._propose(last, Stage.SETTLING)
+            if is_guided and outcome.status != "optimal" and not self._is_final(outcome):
+                outcome = self.converge(last)  # the old guide has been pushed too far
             if outcome.status != "optimal":
                 return outcome
         named = len(self.chances) > 1 or isinstance(self.proposer, Newton)
