@@ -53,12 +53,24 @@ def crossings(
     # The linearisation is rough, so a pair need only come close to beating what is known.
     excess = least - (sweep["outside"] - sweep["floor"])[rights]
     hopeful = np.flatnonzero(excess < 0.2 * swing[np.arange(len(rights)), best])
-    pairs = []
-    for j in hopeful[np.argsort(least[hopeful], kind="stable")[:count]].tolist():
-        a, b = int(lefts[best[j]]), int(rights[j])
-        ends = int(sweep["upper"][a]), int(sweep["lower"][b])
-        pairs.append(Pair(*ends, a, b, _descending(right[j] - left[best[j]])))
-    return pairs
+    chosen = hopeful[np.argsort(least[hopeful], kind="stable")[:count]]
+    if not len(chosen):
+        return []
+    corners = [_descending(right[j] - left[best[j]]) for j in chosen.tolist()]
+    found = list(zip(lefts[best[chosen]], rights[chosen], corners, strict=True))
+    # At such a corner, exact flows may show that another pair of the block is tighter.
+    for corner, own in dict.fromkeys(zip(corners, block[rights[chosen]], strict=True)):
+        extra = np.zeros(len(capacity))
+        extra[layout.exits] = sold * nominating(corner, len(sold))
+        (state,), _ = system.solve(loads[None], extra[None], 1e-8)
+        a, b = lefts[block[lefts] == own], rights[block[rights] == own]
+        upper = a[np.argmin(sweep["ceiling"][a] - state[a])]
+        if len(b := b[b != upper]):
+            found.append((upper, b[np.argmax(sweep["floor"][b] - state[b])], corner))
+    return [
+        Pair(int(sweep["upper"][a]), int(sweep["lower"][b]), int(a), int(b), corner)
+        for a, b, corner in dict.fromkeys(found)
+    ]
 
 
 def worst_corners(

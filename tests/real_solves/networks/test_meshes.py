@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import gaschance as gc
+from benchmarks.accuracy.meshes import problem
 from gaschance.study.synthetic import LAWS
 from tests.networks import MESHES, mesh_case
 from tests.random_meshes import fixed_mesh, ideal_mesh
@@ -70,6 +71,17 @@ def test_each_law_with_a_second_entry_and_stations(law):
     entries = int(law != "lognormal")
     case = gc.synthetic_case(8, seed=5, law=law, cycles=3, entries=entries, active=True)
     assert_meets(gc.maximize_capacity(case, 0.9))
+
+
+def test_the_constraints_found_fail_wherever_the_check_does():
+    """Capacities so large that the pair that looks tightest halfway up the box is not."""
+    case, _ = problem(39)
+    sold = case.capacity_vector({"x1": 4385, "x2": 2200, "x14": 266})
+    loads = gc.draw_loads(case.demand, 20_000)
+    table = gc.ProbabilityFunction(case).physics.constraints(sold, loads[:100], depth=2)
+    holds = table.margins(sold, loads, 1e-8).min(axis=1) >= 0
+    assert 0.9 < holds.mean() < 0.99
+    assert (holds == gc.is_feasible(case, loads, sold)).all()
 
 
 @pytest.mark.parametrize("make", [ideal_mesh, fixed_mesh])
