@@ -76,7 +76,7 @@ def test_each_law_with_a_second_entry_and_stations(law):
 def test_the_constraints_found_fail_wherever_the_check_does():
     """Capacities so large that the pair that looks tightest halfway up the box is not."""
     case, _ = problem(39)
-    sold = case.capacity_vector({"x1": 4385, "x2": 2200, "x14": 266})
+    sold = case.capacity_vector({"x1": 4385, "x2": 2200, "x15": 266})
     loads = gc.draw_loads(case.demand, 20_000)
     table = gc.ProbabilityFunction(case).physics.constraints(sold, loads[:100], depth=2)
     holds = table.margins(sold, loads, 1e-8).min(axis=1) >= 0
