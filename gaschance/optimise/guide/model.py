@@ -110,6 +110,7 @@ class Guide(Surplus):
             )
             self._tilts = self._true_tilts() if self.is_dense and not grade.stands_alone else None
         self._last: State | None = None
+        self._agreed: tuple[float, float] | None = None  # the two probits when last calibrated
         self.worths, self._is_reconciled = np.zeros(len(own.table)), False
         if grade.stands_alone:
             own.equalise(*self.sketch.own_risks(), self.wanted)
@@ -188,6 +189,7 @@ class Guide(Surplus):
     def narrow(self) -> None:
         """Smooth less."""
         self.grade, self._last = replace(self.grade, width=self.grade.width / 4), None
+        self._agreed = None
 
     def calibrate(self, point: Floats, probability: float, gradient: Floats | None = None) -> float:
         """Agree with a better estimate at `point`. Returns by how much the two differed."""
@@ -197,13 +199,19 @@ class Guide(Surplus):
         ).value
         # Shadow prices rest on the slope along the way that the optimum moves with the level.
         inputs, most = self.physics.inputs, 6.0 if self.grade.stands_alone else 1.5
-        if gradient is not None and not self.grade.stands_alone and abs(wanted - score) < 0.3:
+        is_near = abs(wanted - score) < 0.3
+        if gradient is not None and self.is_dense and not self.grade.stands_alone and is_near:
             state = self.at(point)
             own = self.probit.of(state.values[0])[1] * state.gradient(state.slopes[0])
             way = point - inputs.with_capacity(point, 0.0)
             way = way if abs(own @ way) > 0.05 else own * inputs.scale**2
             if own @ way:
                 self.stretch = float(np.clip(slope * (gradient @ way) / (own @ way), 0.8, 1.25))
+        elif not self.is_dense and self._agreed and abs(score - self._agreed[0]) > 0.01:
+            # Without tilts the slopes are rough, and two calibrations tell more.
+            secant = (wanted - self._agreed[1]) / (score - self._agreed[0])
+            self.stretch = float(np.clip(secant, 0.7, 1.4))
+        self._agreed = None if self.grade.stands_alone else (score, wanted)
         self.shift = float(np.clip(wanted - score, -most, most)) + (1 - self.stretch) * score
         return abs(believed - probability)
 

@@ -115,8 +115,7 @@ class Loop:
             outcome = self._propose(outcome, Stage.ROUGH)
             if not self._is_guided or self._is_final(outcome):
                 return outcome
-            # Where risk is worth next to nothing, so is its division, and fences are the surer way.
-            grade = replace(grade, stands_alone=grade.stands_alone or self._stake(outcome) < 5e-4)
+            grade = replace(grade, stands_alone=self._do_fences_suffice(outcome, grade))
         failures, is_calibrated, self.gap = 0, False, np.inf
         for anchors in range(1, _ANCHORS + 1):
             before = replace(outcome, x=self.proposer.tidied(outcome.x))
@@ -212,10 +211,12 @@ class Loop:
             gaps.append(
                 max(c.calibrate(x, self.refine and not gaps, len(gaps) < 1) for c in self.chances)
             )
-            enough = 0.01 if len(gaps) < 4 else 0.15  # slow cases settle for less
+            is_dense = all(chance.guide.is_dense for chance in self.chances)
+            enough = 0.01 if len(gaps) < 4 and is_dense else 0.15  # slow cases settle for less
             if len(gaps) > 1 and gaps[-1] <= enough:
                 return replace(outcome, x=x)
-            if len(gaps) > 1 and gaps[-1] > gaps[-2] / 4:  # smoothing hides something sharp
+            patience = 1 if is_dense else 3
+            if len(gaps) > patience and gaps[-1] > gaps[-2] / 4:  # smoothing hides something sharp
                 for chance in self.chances:
                     chance.guide.narrow()
                     chance.calibrate(x, False, chance.guide.grade.stands_alone)
@@ -248,6 +249,14 @@ class Loop:
         assert outcome.multipliers is not None
         price = sum(abs(outcome.multipliers[0][chance.rows.start]) for chance in self.chances)
         return float(price / max(abs(self.program.objective(outcome.x)), 1e-300))
+
+    def _do_fences_suffice(self, rough: Outcome, grade: Grade) -> bool:
+        """Where risk is worth next to nothing, so is its division, and fences are the surer way."""
+        stake, guides = self._stake(rough), [chance.guide for chance in self.chances]
+        if not grade.stands_alone:
+            return stake < 5e-4
+        is_dear = 3 * _MOST_STAKE < stake < np.inf and not all(guide.is_dense for guide in guides)
+        return not (is_dear and stake * max(guide.bias for guide in guides) > _WORST_GAP)
 
     def _next_grade(self, grade: Grade, outcome: Outcome, gain: float, anchors: int) -> Grade:
         """The guide to try after one that still gained, or left a gap."""
