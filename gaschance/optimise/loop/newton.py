@@ -95,6 +95,7 @@ class Newton(Proposer):
             options |= {"tol": max(tolerance, 1e-5), "limited_memory_max_history": 30}
         if not all(chance.guide.is_dense for chance in self.chances):
             options["mumps_pivot_order"] = 6  # it sets dense rows and columns aside
+            options["min_refinement_steps"] = 0  # a solve costs half a factorisation here
             if stage == Stage.ANCHORED and self.chances[0].guide.grade.stands_alone:
                 options["mu_strategy"] = "adaptive"  # hundreds of fences have moved
         is_inexact = not all(c.guide.is_dense or c.guide.grade.stands_alone for c in self.chances)
