@@ -11,6 +11,7 @@ from scipy import special
 from gaschance import limits
 from gaschance.describe import Case, values
 from gaschance.describe.case import Capacity
+from gaschance.describe.demand.law import Part
 from gaschance.describe.values import Floats
 from gaschance.display import with_error
 from gaschance.estimate.aim import RARE, aim_at
@@ -86,7 +87,8 @@ def simulate(
 class Simulator:
     """A simulation at `point` that can be continued. `key` is its seed and stream.
 
-    `aimed` saves making a survey, and `check` takes the place of the usual one.
+    `aimed` saves making a survey, and `check` takes the place of the usual one. Draws are
+    shifted towards failure if the risk `may_be_rare`, and a pilot finds it so.
     """
 
     def __init__(
@@ -96,6 +98,7 @@ class Simulator:
         key: tuple[int, int],
         aimed: Survey | None = None,
         check: Check | None = None,
+        may_be_rare: bool = True,
     ) -> None:
         inputs, (seed, stream), parts = physics.inputs, key, physics.case.demand.parts
         sold = np.maximum(point[: inputs.exit_count], 0.0)
@@ -105,17 +108,7 @@ class Simulator:
         )
         self._count, self._error = 2048 if len(inputs.network.nodes) < 400 else 256, 0.0
         with serial_algebra():
-            pilots = [
-                _Tally(Frame(part), None, (seed, PILOT, stream, k)) for k, part in enumerate(parts)
-            ]
-            in_threads(lambda tally: tally.draw_up_to(self._count // 2, self._check), pilots)
-            is_rare = (
-                sum(
-                    w * t.failed / max(t.mass, 1)
-                    for w, t in zip(self._weights, pilots, strict=True)
-                )
-                < RARE
-            )
+            is_rare = may_be_rare and self._pilot_risk(parts, (seed, PILOT, stream)) < RARE
             aimed = survey(physics, point, is_rare=is_rare) if is_rare or aimed is None else aimed
             aims = [aim_at(outlook, is_rare=is_rare) for outlook in aimed.outlooks]
             frames = [Frame(part, aim.axes) for part, aim in zip(parts, aims, strict=True)]
@@ -154,6 +147,11 @@ class Simulator:
         self._count, kept = count, sum(tally.kept for tally in tallies)
         worst_case = "proven" if self._check.is_proven else "searched"
         return Simulation(float(np.clip(1 - risk, 0, 1)), error, kept, self._ranked(), worst_case)
+
+    def _pilot_risk(self, parts: tuple[Part, ...], key: tuple[int, ...]) -> float:
+        pilots = [_Tally(Frame(part), None, (*key, k)) for k, part in enumerate(parts)]
+        in_threads(lambda tally: tally.draw_up_to(self._count // 2, self._check), pilots)
+        return float(np.dot(self._weights, [t.failed / max(t.mass, 1) for t in pilots]))
 
     def _table(self, name: str) -> Floats:
         return np.array([getattr(tally, name) for tally in self._tallies], float).reshape(
