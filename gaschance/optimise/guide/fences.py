@@ -85,12 +85,9 @@ class Fences:
             room = np.where(is_tight, tight, room)
         safety = _safety(found, found.margins(unsold, typical)[0])
         room = np.where(is_random, room, margins.min(axis=0) - 8 * spreads - safety)
+        is_kept = np.array([key in kept for key in found.keys], dtype=bool)
         if is_dense and len(found) and len(inputs) == inputs.exit_count:
-            moves &= (
-                _is_within_reach(room, here.jacobian())
-                | (self.scores < 8)
-                | [key in kept for key in found.keys]
-            )
+            moves &= _is_within_reach(room, here.jacobian()) | (self.scores < 8) | is_kept
 
         is_near = self.scores < max(score, self.scores.min(initial=np.inf)) + 3.5
         chosen = np.flatnonzero(moves | is_near)
@@ -103,7 +100,7 @@ class Fences:
         )
         self.fenced = np.flatnonzero(moves[chosen])
         # Far constraints are sketched too, unless each costs flow solves or there are thousands.
-        counts = is_near | (~found.is_searched & (is_dense | (self.scores < score + 12)))
+        counts = is_near | is_kept | (~found.is_searched & (is_dense | (self.scores < score + 12)))
         self.is_tight, self.sketched = (
             is_tight[chosen],
             np.flatnonzero((is_random & counts & (stand_alone | ~is_tight))[chosen]),

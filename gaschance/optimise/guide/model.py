@@ -100,6 +100,9 @@ class Guide(Surplus):
                 grade.stands_alone,
                 self._ever,
             )
+            if previous is not None and self.is_dense:
+                binding = np.flatnonzero(own.scores < score + 0.3).tolist()
+                self._ever.update(self.found.keys[j] for j in binding)
             self.sketch = Sketch(
                 own.table[own.sketched],
                 anchor,
@@ -277,10 +280,11 @@ class Guide(Surplus):
         )
 
     def _kept(self) -> Constraints:
-        """All that was found, but of the searched corners only the nearest."""
+        """All that was found, but of the searched corners only the nearest and the once needed."""
         searched = np.flatnonzero(self.found.is_searched)
         kept, scores = ~self.found.is_searched, np.resize(self.fences.scores, len(self.found))
         scores[len(self.fences.scores) :] = -np.inf  # found since
+        kept |= np.array([key in self._ever for key in self.found.keys], dtype=bool)
         kept[searched[np.argsort(scores[searched], kind="stable")[:_MOST_SEARCHED]]] = True
         return self.found if kept.all() else self.found[kept]
 
