@@ -83,7 +83,7 @@ class Newton(Proposer):
         options: dict[str, Any] = {
             "tol": tolerance * (crowd if stage != Stage.SETTLING else 1),
             "mu_init": (1e-2 if is_cold else barrier) * crowd,
-            "max_iter": 70 * (1 + self._failures) * (1 if is_newton else 6),
+            "max_iter": (70 + self._widest // 100) * (1 + self._failures) * (1 if is_newton else 6),
             "bound_push": self._push,
             "bound_relax_factor": 1e-10,
             "nlp_scaling_method": "none",
