@@ -78,7 +78,8 @@ class Job:
         best = self._best()
         endless = [each for each in self.refusals if each[1].status == "unbounded"]
         if best is None or endless:
-            problem, refusal = (endless or self.refusals)[0]
+            # The last variant is the one whose settings were searched for.
+            problem, refusal = endless[0] if endless else self.refusals[-1]
             return self._unsolved(problem, problem.function.inputs.nominal, refusal)
         promises.on_observed_days(best.confirm(), self.level)
         check = None

@@ -1,5 +1,6 @@
 """Default solves of the meshed acceptance cases, judged by a simulation with another seed."""
 
+import runpy
 import warnings
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ import pytest
 import gaschance as gc
 from benchmarks.accuracy.meshes import problem
 from gaschance.study.synthetic import LAWS
-from tests.networks import MESHES, mesh_case
+from tests.networks import MESHES, ROOT, mesh_case
 from tests.random_meshes import fixed_mesh, ideal_mesh
 
 NAMES = ["ring16", "mesh43", "mesh30-two-entries", "mesh26-truncated", "mesh32-limits"]
@@ -82,6 +83,14 @@ def test_the_constraints_found_fail_wherever_the_check_does():
     holds = table.margins(sold, loads, 1e-8).min(axis=1) >= 0
     assert 0.9 < holds.mean() < 0.99
     assert (holds == gc.is_feasible(case, loads, sold)).all()
+
+
+def test_an_infeasible_network_is_explained_by_its_best_settings():
+    case = runpy.run_path(str(ROOT / "models" / "compression.py"))["network"]()
+    result = gc.maximize_capacity(replace(case, demand=case.demand.scaled(1.7)), 0.99)
+    assert result.status == "infeasible"
+    assert result.message.startswith("under the best settings found")
+    assert result.chosen_settings["station"] != "bypass"
 
 
 @pytest.mark.parametrize("make", [ideal_mesh, fixed_mesh])
