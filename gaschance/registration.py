@@ -1,6 +1,6 @@
 """Entering our solver in Pyomo's factories, without being the one to import Pyomo.
 
-Pyomo has no entry points for solvers, and takes long to import. So a factory that is loaded gets
+Only Pyomo's command loads entry points, and Pyomo is slow to import. So a loaded factory gets
 its entry now, and any other as soon as somebody imports it. The entry is a placeholder: the
 solver's own module imports much of Pyomo, which cannot be done halfway through Pyomo's import.
 """

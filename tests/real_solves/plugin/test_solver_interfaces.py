@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import math
 import subprocess
 import sys
@@ -146,7 +147,9 @@ def test_options_in_every_form():
         pyo.SolverFactory("gaschance", executable="ipopt").solve(m)
 
 
-def test_the_pyomo_command(tmp_path):
+def test_the_pyomo_command(tmp_path, monkeypatch):
+    # On the PATH, Pyomo would take our own command for an AMPL solver of that name.
+    monkeypatch.setenv("PATH", os.defpath)
     (tmp_path / "model.py").write_text(
         "import gaschance as gc\nmodel = gc.capacity_model(gc.load_case('small'))\n"
     )
