@@ -67,6 +67,7 @@ def sharpened(
     *,
     leeway: float = 1.0,
     least_growth: int = 1,
+    most_growth: int = 2**20,
     aim: bool = True,
 ) -> ProbabilityFunction:
     """A function that is good to `tolerance` at `point`: `function` itself, if it already is.
@@ -81,7 +82,8 @@ def sharpened(
     growth = max(
         least_growth, 2 ** math.ceil(1.7 * math.log2(noise) - 0.3) if noise > leeway else 1
     )
-    samples = max(function.samples, min(function.samples * growth, most_rays(function.physics)))
+    wanted = function.samples * min(growth, most_growth)
+    samples = max(function.samples, min(wanted, most_rays(function.physics)))
     smoothing = function.smoothing
     if bias > leeway:
         smoothing = min(smoothing, max(_NARROWEST_SMOOTHING, smoothing / max(2, bias)))

@@ -118,7 +118,7 @@ def _shortfall(problem: Problem, unsold: Floats) -> str:
     found = Estimate(check.probability, check.standard_error, unsold, unsold)
     if check.probability > level + 2 * check.standard_error:
         return ""
-    relation = "already below" if check.probability < level else "no more than"
+    relation = "already below" if check.probability < level else "not clearly above"
     return (
         f"with no extra capacity the probability is {found}, {relation} the level {level:.6g}. "
         f"Lower the level, or relieve what fails most: {causes}"

@@ -18,6 +18,8 @@ from gaschance.optimise.nlp.grey_box import GreyBox
 from gaschance.optimise.nlp.program import Program
 
 _MOST_LINE_NUMBERS = 2**24  # lines times loads in a guide
+_CONCESSION = 0.1  # of the tolerance
+_DEAR_RAYS = 4096  # from which flow solves on each make an evaluation slow
 
 
 class Chance:
@@ -29,6 +31,7 @@ class Chance:
         self.model: ChanceModel = box.model
         self.inputs, self.evaluations = self.model.function.inputs, 0
         self.prices = np.zeros(0)  # the multipliers of the fences, where a solver gives them
+        self._conceded = 0.0
         self._guide: Guide | None = None
         self._precise: ProbabilityFunction | None = None
 
@@ -48,6 +51,13 @@ class Chance:
         return len(self.inputs) > MOST_DENSE or spread < 3e-3
 
     @property
+    def is_slow(self) -> bool:
+        """Whether another round of calibration would take long."""
+        function = self.model.function
+        is_dear = not function.physics.is_quick and function.samples > _DEAR_RAYS
+        return is_dear or not self.guide.is_dense
+
+    @property
     def setting_columns(self) -> Integers:
         """Those of the box's inputs that are settings."""
         kinds = [self.inputs.names[index][0] for index in self.model.free]
@@ -60,7 +70,7 @@ class Chance:
     def tolerance(self, x: Floats) -> float:
         return self.block.tolerance_at(self._aim(x))
 
-    def anchor(self, x: Floats, grade: Grade, keep_calibration: bool = False) -> None:
+    def anchor(self, x: Floats, grade: Grade) -> None:
         """Make a new guide around `x`."""
         function, point, previous = self.model.function, self.at(x)[0], self._guide
         sold = point[: self.inputs.exit_count]
@@ -76,8 +86,16 @@ class Chance:
         known = dict(zip(_fenced(previous), self.prices.tolist(), strict=True)) if previous else {}
         self.prices = np.array([known.get(key, 0.0) for key in _fenced(self._guide)])
         self.model.probit, self.model.level = self._guide.probit, self._aim(x)
-        if keep_calibration:
-            self.calibrate(x, refine=False)
+        if not grade.stands_alone:
+            self._guide.shift += self._conceded * self._guide.probit.of(self._aim(x))[1]
+
+    def concede(self, x: Floats) -> None:
+        """Let later guides aim a little below the level, well within its tolerance.
+
+        If a mixture's coldest class has just the weight of the risk, the probability has a plateau
+        at the level. On it the constraint has no gradient; just below it has.
+        """
+        self._conceded = _CONCESSION * self.tolerance(x)
 
     def outputs(self, x: Floats) -> Floats:
         """The guide's surplus and probability."""
@@ -149,8 +167,8 @@ class Chance:
         if refine:
             self._refine(x, min(tolerance, (1 - self._aim(x)) / 8))
         estimate = self.precise(x).smoothed(point)
-        gap = self.guide.calibrate(point, estimate.exact, estimate.gradient if with_slope else None)
-        return gap / tolerance
+        gradient = estimate.gradient if with_slope else None
+        return self.guide.calibrate(point, estimate.exact + self._conceded, gradient) / tolerance
 
     def sharpen(self, x: Floats) -> bool:
         """At least double the precise sample, and aim it at `x`. False if it is at its limit."""
@@ -177,12 +195,14 @@ class Chance:
             options = [
                 precise.aimed(aimed, is_rare) for is_rare in (False, True)[: 2 - precise.has_box]
             ]
+            self._use(min([precise, *options], key=lambda each: _prospect(each, point)))
+        # A small sample foretells too little to spend many flow solves on its word.
+        most, aim = 2**20 if precise.physics.is_quick else 8, self.guide.is_rare
+        for leeway in (1.0, 1.4, 1.4, 1.4):
             self._use(
-                min([precise, *options], key=lambda each: each.smoothed(point).standard_error)
-            )
-        for leeway in (1.0, 1.4, 1.4):
-            self._use(
-                sharpened(self.precise(x), point, tolerance, leeway=leeway, aim=self.guide.is_rare)
+                sharpened(
+                    self.precise(x), point, tolerance, leeway=leeway, most_growth=most, aim=aim
+                )
             )
 
     def _aim(self, x: Floats) -> float:
@@ -202,6 +222,12 @@ class Chance:
     def all_evaluations(self) -> int:
         """Of guides and precise samples together."""
         return self.evaluations + (self._precise.evaluations if self._precise else 0)
+
+
+def _prospect(function: ProbabilityFunction, point: Floats) -> float:
+    """The standard error. A small sample has far to grow, and split ones gain less on the way."""
+    has_far_to_grow = function.rays.is_split and function.samples < _DEAR_RAYS
+    return function.smoothed(point).standard_error * (1.5 if has_far_to_grow else 1.0)
 
 
 def _fenced(guide: Guide) -> list[Key]:

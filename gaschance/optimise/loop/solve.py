@@ -25,6 +25,7 @@ STOPPED = ("time_limit", "stopped", "interrupted")
 _ANCHORS, _CALIBRATIONS = 12, 8
 _GOOD_GAP, _WORST_GAP, _FOREIGN_GAP = 2e-3, 1e-2, 5e-3
 _MOST_STAKE = 0.04  # up to which fences that stand alone are as a rule good enough
+_ABSURD_STAKE = 50
 _LINES, _WIDTH = 1024, 0.15
 _ABRUPT = "the probability changes too abruptly for the solver to follow"
 
@@ -115,6 +116,8 @@ class Loop:
             outcome = self._propose(outcome, Stage.ROUGH)
             if not self._is_guided or self._is_final(outcome):
                 return outcome
+            if outcome.status != "optimal":
+                self._leave_plateaus(outcome)
             grade = replace(grade, stands_alone=self._do_fences_suffice(outcome, grade))
         failures, is_calibrated, self.gap = 0, False, np.inf
         for anchors in range(1, _ANCHORS + 1):
@@ -144,6 +147,7 @@ class Loop:
             elif (failures := failures + 1) > 3:
                 return outcome
             else:
+                self._leave_plateaus(outcome)
                 is_cheap = not grade.stands_alone and self._stake(before) < _MOST_STAKE
                 outcome = before if is_cheap else outcome
                 grade = Grade(grade.lines, min(2 * grade.width, 1.0), stands_alone=is_cheap)
@@ -189,7 +193,9 @@ class Loop:
     def _anchor(self, x: Floats, grade: Grade, is_calibrated: bool = False) -> None:
         self._stream += 1
         for chance in self.chances:
-            chance.anchor(x, replace(grade, stream=self._stream), is_calibrated)
+            chance.anchor(x, replace(grade, stream=self._stream))
+            if is_calibrated:
+                chance.calibrate(x, self.refine)
 
     def _propose(self, start: Outcome, stage: Stage) -> Outcome:
         warm = start if start.status == "optimal" else replace(start, multipliers=None)
@@ -212,7 +218,8 @@ class Loop:
                 max(c.calibrate(x, self.refine and not gaps, len(gaps) < 1) for c in self.chances)
             )
             is_dense = all(chance.guide.is_dense for chance in self.chances)
-            enough = 0.01 if len(gaps) < 4 and is_dense else 0.15  # slow cases settle for less
+            is_slow = len(gaps) > 3 or any(chance.is_slow for chance in self.chances)
+            enough = 0.15 if is_slow else 0.01
             if len(gaps) > 1 and gaps[-1] <= enough:
                 return replace(outcome, x=x)
             patience = 1 if is_dense else 3
@@ -224,6 +231,16 @@ class Loop:
                 return replace(outcome, status="stalled", message=_ABRUPT)
             outcome = self._propose(outcome, Stage.SETTLING)
         return outcome
+
+    def _leave_plateaus(self, failed: Outcome) -> None:
+        """A run that stuck at the level, at an absurd price, has met a plateau there."""
+        if failed.multipliers is None or not isinstance(self.proposer, Newton):
+            return
+        for chance in self.chances:
+            price = abs(failed.multipliers[0][chance.rows.start])
+            is_absurd = price > _ABSURD_STAKE * abs(self.program.objective(failed.x))
+            if is_absurd and abs(chance.surplus(failed.x)) < 1e-3:
+                chance.concede(failed.x)
 
     def _gain(self, before: Floats, after: Outcome, is_net: bool = True) -> float:
         """The share of the objective that `after` adds; if net, beyond using up spare level."""
