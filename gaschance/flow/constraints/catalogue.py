@@ -85,7 +85,8 @@ class Catalogue:
         self.hydraulics, layout = hydraulics, hydraulics.layout
         self.layout, self.is_fixed = layout, layout.network.is_fixed
         nodes = [layout.network.node[name] for name in layout.position]
-        self._bounds = np.array([(0, 0)] + [(n.pressure_min, n.pressure_max) for n in nodes]).T
+        ranges = [(n.pressure_min, n.pressure_max) for n in nodes]
+        self._bounds = np.array([(0, 0), *ranges, (0, 0)]).T
         # For each position, and last for NONE, the input that plans its minimum and its maximum.
         self.planned = np.full((2, layout.size + 1), NONE)
         for row, kind in zip(self.planned, ("pressure_min", "pressure_max"), strict=True):
@@ -102,8 +103,7 @@ class Catalogue:
 
     def bounds(self, point: Floats) -> Floats:
         """The least and greatest squared pressure at each position, levelled; and 0 for NONE."""
-        pressures = np.pad(self._bounds, ((0, 0), (0, 1)))
-        return np.where(self.planned == NONE, pressures, point[self.planned]) ** 2 * self.level
+        return np.where(self.planned == NONE, self._bounds, point[self.planned]) ** 2 * self.level
 
     def unit(self, key: Key) -> float:
         """The size of the numbers whose difference the constraint is."""

@@ -30,8 +30,10 @@ class Entries(NamedTuple):
 def joined(parts: Sequence[tuple[Any, Any, Any]], count: int) -> Entries:
     """The entries of all `parts`, whose values may be the same for all `count` states."""
     rows, columns = (np.concatenate([part[axis] for part in parts]) for axis in (0, 1))
-    values = [np.broadcast_to(value, (count, len(row))) for row, _, value in parts]
-    return Entries(rows, columns, np.concatenate(values, axis=1))
+    values, first = np.empty((count, len(rows))), 0
+    for row, _, value in parts:
+        values[:, first : first + len(row)], first = value, first + len(row)
+    return Entries(rows, columns, values)
 
 
 class Hydraulics:
@@ -49,6 +51,7 @@ class Hydraulics:
             np.array([layout.index[name] for name in planned[kind]], dtype=np.int64)
             for kind in ("resistance", "built")
         )
+        self.resisting = np.union1d(np.flatnonzero(self.resistance), self.pipes)
         equations = layout.grid.equations.tolist()
         self.devices = np.array([self._device(a) for a in equations], dtype=DEVICE)
         feeding = {
@@ -61,10 +64,14 @@ class Hydraulics:
         everything = np.arange(len(inputs))
         self.columns = {kind: everything[inputs.span(kind)] for kind in planned}
         self.columns["setting"] = everything[len(inputs) - len(held) :]
+        self._last: tuple[tuple[bytes, float], System] | None = None
 
     def at(self, point: Floats, softness: float = SHARP) -> "System":
         """The equations with the planned values of `point`."""
-        return System(self, point, softness)
+        key, last = (point[self.inputs.exit_count :].tobytes(), softness), self._last
+        if last is None or last[0] != key:
+            last = self._last = (key, System(self, point, softness))
+        return last[1]
 
     @cached_property
     def start(self) -> Floats:
@@ -191,7 +198,7 @@ class System:
     def curvature(self, states: Floats, pulls: Floats) -> Entries:
         """`M`, where `M + Mᵀ` is the Hessian of `pulls @ equations` in the variables."""
         own, layout, size, laws = self.hydraulics, self.layout, self.layout.size, self.laws
-        pipes = np.union1d(np.flatnonzero(own.resistance), own.pipes)
+        pipes = own.resisting
         bend = -laws.resistance[pipes] * np.sign(states[:, size + pipes]) * pulls[:, size + pipes]
         parts = [(size + pipes, size + pipes, bend)]
         flows = size + own.pipes

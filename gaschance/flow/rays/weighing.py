@@ -76,6 +76,24 @@ class Weighed:
         v.eliminate_zeros()
         return np.bincount(columns, diagonal * rates, size).astype(float), v, t
 
+    def hessian(self, columns: Integers, rates: Floats, size: int) -> Floats:
+        """The same as one dense matrix."""
+        half, intervals = np.zeros((size, size)), self.intervals
+        _add_curvature(half, intervals.first, intervals.side, columns, rates, self._terms)
+        return half + half.T
+
+
+@compiled
+def _add_curvature(
+    half: Floats, first: Integers, side: Floats, columns: Integers, rates: Floats, terms: Floats
+) -> None:
+    for i in range(len(first) - 1):
+        for j in range(first[i], first[i + 1]):
+            half[columns[j], columns[j]] += terms[1, j] * rates[j] ** 2 / 2
+            for k in range(first[i], first[i + 1] if terms[2, j] else 0):
+                partner = terms[3, k] * (side[j] == side[k]) + terms[4, k] * (side[j] > 0)
+                half[columns[j], columns[k]] += terms[2, j] * rates[j] * partner * rates[k]
+
 
 @compiled
 def _weigh(

@@ -75,9 +75,9 @@ class State:
 
     def hessian(self, first: Floats, second: Floats, fences: Floats | None = None) -> Floats:
         """Its Hessian in the inputs."""
-        diagonal, v, t, middle = self.curvature(first, second)
-        half = (v.T @ t).toarray()
-        inner = half + half.T + np.diag(diagonal) + self.slopes.T @ middle @ self.slopes
+        inner = first[0] * self._weighed.hessian(self._columns, self._rates, len(self._violated))
+        inner += np.diag(first[1] * self._violated / self._own.sizes**2)
+        inner += self.slopes.T @ (second - np.diag([0.0, first[1]])) @ self.slopes
         return self.jacobian.T @ inner @ self.jacobian + self.margins.hessian(
             self.weights(first, fences)
         )

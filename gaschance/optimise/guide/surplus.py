@@ -139,7 +139,8 @@ class ExactSurplus(Surplus):
 
 def soft_violation(margins: Floats) -> tuple[float, Floats]:
     """`log(1 + Σ exp(-margin))`, and minus its gradient `w`. The Hessian is `diag(w) - wwᵀ`."""
-    value = float(special.logsumexp(np.append(-margins, 0.0)))
+    largest = -float(margins.min(initial=0.0))
+    value = largest + math.log(math.exp(-largest) + np.exp(-margins - largest).sum())
     return value, np.exp(-margins - value)
 
 

@@ -192,10 +192,12 @@ class Chance:
         if precise.directions == "rotated" and not precise.rays.is_rare:
             # A direction for each group of constraints, as for rare risks, may be far better.
             aimed = survey(precise.physics, point, self.guide.found)
-            options = [
-                precise.aimed(aimed, is_rare) for is_rare in (False, True)[: 2 - precise.has_box]
-            ]
-            self._use(min([precise, *options], key=lambda each: _prospect(each, point)))
+            for is_rare in (False, True)[: 2 - precise.has_box]:
+                options = (precise, precise.aimed(aimed, is_rare))
+                precise = min(options, key=lambda each: _prospect(each, point))
+                if precise.smoothed(point).standard_error < 0.28 * tolerance:
+                    break
+            self._use(precise)
         # A small sample foretells too little to spend many flow solves on its word.
         most, aim = 2**20 if precise.physics.is_quick else 8, self.guide.is_rare
         for leeway in (1.0, 1.4, 1.4, 1.4):

@@ -42,7 +42,7 @@ class Callbacks:
     def gradient(self, x: Floats) -> Floats:
         self.current = self._unscaled(x)  # IPOPT differentiates only where it has moved
         gradient = self._call(self.program.gradient, x) * self.scaling.variables
-        return np.pad(gradient, (0, len(x) - len(gradient)))
+        return np.append(gradient, np.zeros(len(x) - len(gradient)))
 
     def constraints(self, x: Floats) -> Floats:
         return self._call(self._admitted_rows, x) * self.scaling.rows
