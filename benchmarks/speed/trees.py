@@ -51,7 +51,7 @@ def run():
             files.extractall(folder, filter="data")
         with worker(ROOT) as new, worker(folder) as old:
             for name, case in cases.items():
-                now, then = seconds(*(partial(solve, each, *case) for each in (new, old)), rounds=3)
+                now, then = seconds(*(partial(solve, each, *case) for each in (new, old)), rounds=5)
                 show(
                     f"{name} ({now / SEEDS:.2f} s against {then / SEEDS:.2f} s)", now / then, most=1
                 )

@@ -5,6 +5,7 @@ from scipy import special
 
 from gaschance.describe.demand import Part
 from gaschance.describe.values import Floats
+from gaschance.machine import compiled
 
 # Streams of one seed that serve different purposes share no random numbers.
 RAYS, GUIDE, SIMULATION, PILOT = range(4)
@@ -35,10 +36,18 @@ class Points:
             # the warning would not be thread-safe.
             head = 1 if self._engine.num_generated == 0 else 0
             uniform = np.concatenate([self._engine.random(n) for n in (head, count - head) if n])
-            normal[:, : self._quasi] = special.ndtri(uniform + 2.0**-31)
-        fresh, rest = (count + 1) // 2 if mirrored else count, normal[:, self._quasi :]
-        rest[:fresh] = self._random.standard_normal((fresh, rest.shape[1]))
-        np.negative(rest[: count - fresh], out=rest[fresh:])
+            uniform += 2.0**-31
+            normal[:, : self._quasi] = special.ndtri(uniform, out=uniform)
+        if self._quasi < normal.shape[1]:
+            _fill(normal, self._quasi, (count + 1) // 2 if mirrored else count, self._random)
         if not self._mixing:
             return normal, np.full(count, 0.5)
         return normal[:, 1:], special.ndtr(normal[:, 0])
+
+
+@compiled
+def _fill(normal: Floats, first: int, fresh: int, random: np.random.Generator) -> None:
+    """From the column `first` on: `fresh` rows of NumPy's numbers, at twice its speed; mirrored."""
+    for row in range(len(normal)):
+        for j in range(first, normal.shape[1]):
+            normal[row, j] = random.standard_normal() if row < fresh else -normal[row - fresh, j]

@@ -23,7 +23,7 @@ from gaschance.flow.bottleneck import Bottleneck
 from gaschance.flow.check import Check
 from gaschance.flow.choice import check_of, physics_of
 from gaschance.flow.physics import Physics
-from gaschance.machine import checkpoint, in_threads, serial_algebra
+from gaschance.machine import checkpoint, compiled, in_threads, serial_algebra
 
 _REPLICATES = 16
 _SOBOL_COORDINATES = 10
@@ -220,8 +220,8 @@ class _Tally:
                 loads, weights, masses = self.shifts.apply(y, uniform)
                 self.step = float(np.quantile(weights, 0.25))
             if part.box is not None:
-                inside = part.inside(loads)
-                loads, weights, masses = loads[inside], weights[inside], masses[inside]
+                inside = _keep_inside(loads, *part.box)
+                loads, weights, masses = loads[: len(inside)], weights[inside], masses[inside]
             self._count(check.failures(loads), loads, weights)
             self.drawn, self.kept, self.mass = (
                 self.drawn + len(y),
@@ -241,3 +241,17 @@ class _Tally:
             self.failed + sum(sums),
             self.squares + float(weights[failing] @ weights[failing]),
         )
+
+
+@compiled
+def _keep_inside(loads: Floats, lower: Floats, upper: Floats) -> values.Integers:
+    """Move the rows that lie in the box to the front. Returns where they were."""
+    rows, kept = np.empty(len(loads), np.int64), 0
+    for row in range(len(loads)):
+        is_inside = True
+        for j in range(len(lower)):
+            loads[kept, j] = load = loads[row, j]
+            is_inside &= (lower[j] <= load) & (load <= upper[j])
+        rows[kept] = row
+        kept += is_inside
+    return rows[:kept]

@@ -106,8 +106,9 @@ class Margins:
             if direct.any():
                 same = np.broadcast_to(np.eye(count), (len(own), count, count))
                 changes = np.concatenate([changes, same], axis=1)
-            left = changes[:, rows] * bends[own, :, None]
-            half += left.reshape(-1, count).T @ changes[:, columns].reshape(-1, count)
+            state, entry = np.nonzero(bends[own])  # on a tree, only the arcs of a few paths
+            left = changes[state, rows[entry]] * bends[own[state], entry, None]
+            half += left.T @ changes[state, columns[entry]]
         return half + half.T
 
     def curvature(self, weights: Floats) -> Entries:
@@ -133,6 +134,8 @@ class Margins:
 
     def bound_curvature(self, weights: Floats) -> Floats:
         """The diagonal that planned bounds add to the Hessian of `weights @ values`."""
+        if len(self.point) == len(self.system.layout.exits):
+            return np.zeros(len(self.point))
         items, columns, factors = self.planned_bounds
         return np.bincount(columns, 2 * factors * weights[items], len(self.point)).astype(float)
 

@@ -77,10 +77,8 @@ class Constraints:
             alike.setdefault(row.tobytes(), []).append(corner)
         step = max(8, _CHUNK // self.hydraulics.width)
         for corners in alike.values():
-            extra, own = (
-                self.nominations(point, self.shares[corners[:1]]),
-                np.isin(self.corner, corners),
-            )
+            extra = self.nominations(point, self.shares[corners[:1]])
+            own = np.bincount(corners, None, len(self.shares))[self.corner] > 0
             terms = (piece[own], self.index[own], self.factor[own])
             for first in range(0, len(loads), step):
                 checkpoint()
