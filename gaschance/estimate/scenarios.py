@@ -28,7 +28,7 @@ def draw_loads(demand: Demand, count: int, *, seed: int = 0) -> Floats:
         frame, points = Frame(part), Points(part, part.rank, 0, (seed, index))
         missing, drawn, kept = np.flatnonzero(chosen == index), 0, 0
         while len(missing):
-            y, uniform = points.take(size)
+            y, uniform = points.take(size if part.box else min(size, len(missing)))
             batch = frame.loads(y, frame.stretches(uniform)[0], uniform)
             batch = batch[part.inside(batch)]
             drawn, kept = drawn + size, kept + len(batch)

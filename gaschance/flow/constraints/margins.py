@@ -1,6 +1,7 @@
 """Chosen constraints, each at a scenario of its own, with their first and second derivatives."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from gaschance.flow.hydraulics.system import SHARP, Entries
 from gaschance.machine import checkpoint, compiled
 
 _MOST_NUMBERS = 2**21  # in one batch of tangents
+
+
+class _Jobs(NamedTuple):
+    """Adjoint solves: the `job` of each term; and for each job, its state and whose it is."""
+
+    job: Integers
+    states: Integers
+    owners: Integers
 
 
 class Probe:
@@ -32,6 +41,19 @@ class Probe:
         codes, self.state = np.unique(codes, return_inverse=True)
         self.scenario, self.shares = codes // corners, constraints.shares[codes % corners]
         self.starts = np.tile(constraints.hydraulics.start, (len(codes), 1))
+
+    @cached_property
+    def apart(self) -> _Jobs:
+        """A job for each state of each item."""
+        count = max(len(self.chosen), 1)
+        jobs, job = np.unique(self.state * count + self.item[self.piece], return_inverse=True)
+        return _Jobs(job, *np.divmod(jobs, count))
+
+    @cached_property
+    def together(self) -> _Jobs:
+        """A job for each state, as if all items were one."""
+        states = np.arange(len(self.scenario))
+        return _Jobs(self.state, states, 0 * states)
 
     def at(self, point: Floats, scenarios: Floats) -> "Margins":
         """The items at `point`, where `scenarios` holds a row of loads for each."""
@@ -81,7 +103,7 @@ class Margins:
     def gradient(self, weights: Floats) -> Floats:
         """The derivative of `weights @ values` in the inputs."""
         together = np.zeros(self._count, dtype=np.int64)
-        return self._in_inputs(*self._pulls(together, weights), together, weights)[0]
+        return self._in_inputs(*self._pulls(self.probe.together, weights), together, weights)[0]
 
     def hessian(self, weights: Floats, drift: tuple[Floats, Floats] | None = None) -> Floats:
         """The Hessian of `weights @ values`, but for `gradient @ ∇²loads`.
@@ -113,7 +135,7 @@ class Margins:
 
     def curvature(self, weights: Floats) -> Entries:
         """What `System.curvature` gives for `weights @ values`, for each state."""
-        pulls, _, _ = self._pulls(np.zeros(self._count, dtype=np.int64), weights)
+        pulls, _, _ = self._pulls(self.probe.together, weights)
         return self.system.curvature(self.states, pulls)
 
     @cached_property
@@ -141,18 +163,16 @@ class Margins:
 
     @cached_property
     def _own_pulls(self) -> tuple[Floats, Integers, Integers]:
-        return self._pulls(np.arange(self._count), np.ones(self._count))
+        return self._pulls(self.probe.apart, np.ones(self._count))
 
-    def _pulls(self, groups: Integers, weights: Floats) -> tuple[Floats, Integers, Integers]:
-        """An adjoint for each state of each group of items, with that state and that group."""
+    def _pulls(self, jobs: _Jobs, weights: Floats) -> tuple[Floats, Integers, Integers]:
+        """An adjoint for each job, with its state and its owner."""
         probe, width, items = self.probe, self.states.shape[1], self.probe.item[self.probe.piece]
-        count = max(self._count, 1)
-        jobs, job = np.unique(probe.state * count + groups[items], return_inverse=True)
+        job, states, owners = jobs
         seeds = np.bincount(
-            job * width + probe.index, self.factors * weights[items], len(jobs) * width
+            job * width + probe.index, self.factors * weights[items], len(states) * width
         )
-        states, owners = np.divmod(jobs, count)
-        rows = np.asarray(seeds, dtype=float).reshape(len(jobs), width)
+        rows = np.asarray(seeds, dtype=float).reshape(len(states), width)
         return self.system.adjoints(self.states, states, rows), states, owners
 
     def _in_nodes(self, positions: Integers) -> Floats:

@@ -43,7 +43,6 @@ class Work(NamedTuple):
     pivots: Integers
 
 
-@compiled
 def workspace(grid: Grid) -> Work:
     keys, count = len(grid.key_parent), len(grid.equations)
     return Work(

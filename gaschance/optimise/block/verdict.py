@@ -1,6 +1,7 @@
 """Holding a solution against the independent check."""
 
 from gaschance.describe.values import Floats
+from gaschance.estimate.aim import RARE
 from gaschance.estimate.probability import ProbabilityFunction
 from gaschance.estimate.simulation import Simulation, Simulator
 from gaschance.estimate.survey import Survey
@@ -15,7 +16,9 @@ def check_point(
     aimed: Survey | None = None,
 ) -> Simulation:
     """Simulate the network and capacity at `point`, precisely enough to judge `tolerance`."""
-    simulator = Simulator(function.physics, point, (function.seed, stream), aimed)
+    may_be_rare = believed is None or believed > 1 - 4 * RARE
+    key = (function.seed, stream)
+    simulator = Simulator(function.physics, point, key, aimed, may_be_rare=may_be_rare)
     check = simulator.run(tolerance / 2.5)
     # Before a disagreement sends the solver back, make sure that it is not the check's own noise.
     doubt = 0.0 if believed is None else abs(check.probability - believed) - tolerance

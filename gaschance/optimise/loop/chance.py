@@ -77,7 +77,7 @@ class Chance:
         sold[sold < 1e-9 * self.inputs.flow_scale] = (
             0.0  # so that corners which differ only there are one
         )
-        lines = grade.lines * (2 if function.physics.is_quick else 1)
+        lines = grade.lines * (2 if function.physics.is_quick and previous else 1)
         lines = min(lines, max(512, _MOST_LINE_NUMBERS // len(self.inputs.network.nodes) // 4))
         grade = replace(
             grade, lines=lines if len(self.inputs) <= MOST_DENSE else min(lines, grade.lines // 2)
