@@ -31,7 +31,7 @@ def draw_loads(demand: Demand, count: int, *, seed: int = 0) -> Floats:
             y, uniform = points.take(size if part.box else min(size, len(missing)))
             batch = frame.loads(y, frame.stretches(uniform)[0], uniform)
             batch = batch[part.inside(batch)]
-            drawn, kept = drawn + size, kept + len(batch)
+            drawn, kept = drawn + len(y), kept + len(batch)
             if drawn >= 4096:
                 check_box(kept / drawn, kept, 1)
             loads[missing[: len(batch)]] = batch[: len(missing)]
