@@ -48,6 +48,16 @@ def test_the_plan_is_tried_on_the_observed_days():
     assert plan.to_dict()["backtest"]["feasible"] == 3
 
 
+def test_the_report_says_what_the_observed_law_is(tmp_path):
+    case = gc.load_case("growth")
+    days = gc.Observed(case.demand.nodes, gc.draw_loads(case.demand, 100))
+    gc.save_report(gc.expand(replace(case, demand=days), 0.5), tmp_path / "plan.html")
+    page = (tmp_path / "plan.html").read_text("utf-8")
+    assert page.startswith("<!DOCTYPE html>")
+    assert "<title>What to build: growth</title>" in page
+    assert "repeat the observed days" in page
+
+
 def test_no_plan_is_enough():
     plan = gc.expand(one_exit((5, 1), (6, 1)))
     assert (plan.status, plan.cost, plan.bound, plan.built) == ("infeasible", None, None, ())
