@@ -67,7 +67,8 @@ def plot_frontier(frontier: Frontier | ExpansionFrontier, *, ax: Any = None) -> 
         label = "out of reach" if status == "infeasible" else status.replace("_", " ")
         marker = "x" if status == "infeasible" else "s"
         ax.plot(levels, [0] * len(levels), marker, color=VERMILLION, clip_on=False, label=label)
-    ax.set_ylim(bottom=min([0, *(result.objective for result in solved)]))
+    heights = [0, *(result.objective for result in solved)]
+    ax.set_ylim(min(heights), max(heights) + 0.06 * (np.ptp(heights) or 1))
     what = "extra capacity" if (case.weights == 1).all() else "weighted extra capacity"
     label = f"{what} [{plain(case.flow_unit)}]"
     return finish(ax, "level: probability of feasibility", label, len(solved) < len(frontier))

@@ -21,6 +21,7 @@ from gaschance.show.routes import Routes
 _ALL_NAMED = 12  # nodes
 _LARGEST_AREA, _TOTAL_AREA = 700.0, 5600.0  # points²
 _LEAST_AREA = 6.0  # of the largest circle, however many there are
+_LEAST_KEY_AREA = 12.0  # of a mark in the legend
 
 Labels = dict[tuple[str, str], Label]
 """By `("node", id)` or `("arc", id)`."""
@@ -66,7 +67,10 @@ def plot_network(
         texts |= _draw_bottlenecks(drawing, whole, bottlenecks, texts)
     if labels:
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "columnspacing": 1.2}
-        drawing.ax.legend(ncols=3, frameon=False, fontsize=8.5, handletextpad=0.4, **place)
+        legend = drawing.ax.legend(ncols=3, frameon=False, fontsize=8.5, handletextpad=0.4, **place)
+        for handle in legend.legend_handles:
+            if hasattr(handle, "set_sizes"):  # a town's dots are too small to be seen alone
+                handle.set_sizes(np.maximum(handle.get_sizes(), _LEAST_KEY_AREA))
         place_labels(drawing, sorted(texts.values(), key=lambda text: text.colour != VERMILLION))
     return drawing.ax
 

@@ -134,3 +134,15 @@ def test_the_progress_line_shows_while_no_iteration_ends(monkeypatch):
                 break
             time.sleep(0.05)
     assert "solving: " in screen.getvalue()
+
+
+def test_the_highest_point_of_a_flat_frontier_is_not_cut_off():
+    curve = gc.frontier(gc.load_case("small"), [0.89, 0.9])
+    bottom, top = gc.plot_frontier(curve, ax=Figure().add_subplot()).get_ylim()
+    assert bottom == 0
+    assert top > 1.03 * max(result.objective for result in curve)
+
+
+def test_the_legend_of_a_town_shows_its_exits():
+    legend = gc.plot_network(street(400), ax=Figure().add_subplot()).get_legend()
+    assert min(handle.get_sizes()[0] for handle in legend.legend_handles) >= 12
