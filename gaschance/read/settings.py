@@ -7,6 +7,7 @@ from typing import Any
 from gaschance.describe.setting import Setting
 from gaschance.errors import InputError, suggestion
 from gaschance.read.parallel import bundles
+from gaschance.read.text import plain_float
 from gaschance.read.topology import Draft
 
 Settings = Mapping[str, Setting | None] | Iterable[str]
@@ -77,6 +78,6 @@ def _from_text(name: str, text: str) -> Setting | None:
     if word in _WORDS and ":" not in text:
         return _WORDS[word]
     try:
-        return {_NUMBERS[word]: float(number.replace("_", "?"))}  # Python alone reads 1_0 as 10
+        return {_NUMBERS[word]: plain_float(number)}
     except (KeyError, ValueError):
         raise InputError(f"the setting {text!r:.60} of {name!r} is unknown. {_FORMS}") from None

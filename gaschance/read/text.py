@@ -88,6 +88,11 @@ def decode(data: bytes, place: object) -> str:
     return text.lstrip("\ufeff")
 
 
+def plain_float(text: str) -> float:
+    """As `float`, which alone would read 1_0 as 10."""
+    return float(text.replace("_", "?"))
+
+
 def _declared_text(data: bytes) -> str | None:
     """None where the declaration is missing or, after an editor saved the file, wrong."""
     declared = _DECLARED.match(data)

@@ -9,7 +9,16 @@ from gaschance.errors import InputError, suggestion
 from gaschance.optimise.expansion.result import ExpansionFrontier
 from gaschance.optimise.frontier import Frontier
 from gaschance.optimise.result import Result
-from gaschance.show.canvas import BLUE, VERMILLION, axes_for, finish, line_style, plain
+from gaschance.show.canvas import (
+    BLUE,
+    VERMILLION,
+    axes_for,
+    finish,
+    line_style,
+    new_figure,
+    plain,
+    save_figure,
+)
 from gaschance.show.expansion import plot_costs
 
 if TYPE_CHECKING:
@@ -72,6 +81,13 @@ def plot_frontier(frontier: Frontier | ExpansionFrontier, *, ax: Any = None) -> 
     what = "extra capacity" if (case.weights == 1).all() else "weighted extra capacity"
     label = f"{what} [{plain(case.flow_unit)}]"
     return finish(ax, "level: probability of feasibility", label, len(solved) < len(frontier))
+
+
+def save_frontier(frontier: Frontier | ExpansionFrontier, path: str) -> None:
+    """Write that plot to a file."""
+    figure = new_figure(6.4, 4.2)
+    plot_frontier(frontier, ax=figure.add_subplot())
+    save_figure(figure, path)
 
 
 def plot_profile(table: "pd.DataFrame", *, cost: str = "seconds", ax: Any = None) -> Any:

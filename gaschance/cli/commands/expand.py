@@ -67,7 +67,7 @@ def _progress(bar: Any) -> Callable[[float, float], None]:
 def _deliver(
     plan: "gc.Expansion", curve: "gc.ExpansionFrontier", options: argparse.Namespace
 ) -> None:
-    from gaschance.show.canvas import new_figure, save_figure
+    from gaschance.show.charts import save_frontier
 
     several = curve if len(curve) > 1 else None
     try:  # neither a closed pipe nor a full disk may cost the other output
@@ -78,9 +78,7 @@ def _deliver(
         if options.csv:
             gc.save_table(curve.to_frame(), options.csv)
         if options.plot:
-            figure = new_figure(6.4, 4.2)
-            gc.plot_frontier(curve, ax=figure.add_subplot())
-            save_figure(figure, options.plot)
+            save_frontier(curve, options.plot)
         if options.report:
             command = shlex.join(["gaschance", *options.words])
             gc.save_report(plan, options.report, command=command, frontier=several)

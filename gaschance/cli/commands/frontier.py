@@ -17,14 +17,11 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from gaschance.optimise.frontier import LEVELS
-    from gaschance.show.canvas import new_figure, save_figure
+    from gaschance.show.charts import save_frontier
 
     reading.check_outputs(options, options.csv, picture=options.plot)
-    (case,), levels, done = (
-        reading.read_cases(options),
-        flags.listed(options.levels, LEVELS),
-        count(1),
-    )
+    (case,) = reading.read_cases(options)
+    levels, done = flags.listed(options.levels, LEVELS), count(1)
     with terminal.run_progress() as advance:
         settings = flags.settings(options) | {
             "progress": lambda _: advance(next(done), len(levels))
@@ -33,9 +30,7 @@ def run(options: argparse.Namespace) -> int:
     if options.csv:
         gc.save_table(curve.to_frame(), options.csv)
     if options.plot:
-        figure = new_figure(6.4, 4.2)
-        gc.plot_frontier(curve, ax=figure.add_subplot())
-        save_figure(figure, options.plot)
+        save_frontier(curve, options.plot)
     if options.json:
         terminal.print_json({"results": [result.to_dict() for result in curve]})
     else:

@@ -9,6 +9,7 @@ from defusedxml.ElementTree import DefusedXMLParser
 from gaschance import limits
 from gaschance.describe import values
 from gaschance.errors import InputError, listing, suggestion
+from gaschance.read.text import plain_float
 
 Units = dict[str | None, tuple[float, float]]
 """For each unit's name, the factor and the offset that convert it. None is a missing unit."""
@@ -96,7 +97,7 @@ def quantity(element: Element, units: Units) -> float:
 def number(text: str, what: str) -> float:
     """The finite number that `text` spells."""
     try:
-        value = float(text.replace("_", "?"))  # Python alone reads 1_0 as 10
+        value = plain_float(text)
     except ValueError:
         raise InputError(
             f"{what} has the value {text!r:.60}, which is not a number. "

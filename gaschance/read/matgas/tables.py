@@ -8,6 +8,7 @@ from gaschance.describe import values
 from gaschance.errors import InputError
 from gaschance.read.gas import positive
 from gaschance.read.matgas.syntax import Table
+from gaschance.read.text import plain_float
 
 _ENDS = "id fr_junction to_junction"
 _PIPE = f"{_ENDS} diameter length friction_factor p_min p_max status"
@@ -170,7 +171,7 @@ def _columns(header: tuple[str, ...], usual: list[str]) -> list[str]:
 
 def _number(text: str, what: str) -> float:
     try:
-        value = float(text.replace("_", "?"))  # Python alone reads 1_0 as 10
+        value = plain_float(text)
     except ValueError:
         raise InputError(
             f"{what} is {text!r:.60}, which is not a number. Write a plain one, and check the "
