@@ -20,6 +20,8 @@ def with_balancing_entries(draft: Draft, entry: str | None) -> Draft:
     entries = {node.id: node for node in draft.nodes if node.kind == "entry"}
     if draft.loads is None or not entries:
         return draft
+    if entry is not None and entry not in entries:
+        return draft  # `build_network` refuses it
     holding = [name for name, node in entries.items() if node.setting is not None]
     if entry is None and draft.entry is None and not holding and len(entries) > 1:
         chosen = largest_supply(entries, draft.loads)

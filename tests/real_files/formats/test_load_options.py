@@ -58,6 +58,12 @@ def test_a_spread_chooses_the_largest_supply_and_stays_called_synthetic(one_day,
     assert "synthetic" in again.notes[-1]
 
 
+def test_a_misspelt_entry_is_not_taken_for_a_separate_part(one_day, recwarn):
+    with pytest.raises(InputError, match="Did you mean 'main'"):
+        load_case(one_day(), spread=0.1, entry="mian")
+    assert not [each for each in recwarn if "separate parts" in str(each.message)]
+
+
 def test_pressures_alone_need_no_spread(one_day):
     assert load_case(one_day(), bounds_needed=False) == load_case(one_day(), spread=0)
     assert load_case("small", bounds_needed=False, spread=0) == load_case("small")
