@@ -117,7 +117,7 @@ def stamped(*hours):
         (stamped(0, 24, 72, 96, 216, 480), {}, "no regular time step.*--history-unit MWh/d"),
         (stamped(*range(48), 48, 72, 96, 120, 144), {}, "no regular time step"),
         (LONG.assign(q="kcal/h"), {}, "'kcal/h', which cannot be converted"),
-        (LONG.assign(q="m3"), {}, "'m3', which cannot be converted"),
+        (LONG.assign(q="m3"), {}, "'m3', which cannot be converted.*--flow-unit"),
         (LONG.assign(q=["MW", "kW", ""] * 4), {}, "line 4, column 'q' has no unit"),
         (LONG.assign(a="MW", b="kW"), {}, "unclear which loads"),
         (DAILY.add_suffix(" [MW]").assign(q="GWh/d"), {}, "the column of units says 'GWh/d'"),

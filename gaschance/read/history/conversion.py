@@ -106,7 +106,8 @@ class Conversion:
             raise InputError(
                 f"{name} is in {unit!r}, which cannot be converted to the flow unit "
                 f"{self.target!r} without more facts. Convert the values, and state their unit as "
-                f"[{self.target}]; or, if it is only spelt otherwise, give {_OPTION}."
+                f"[{self.target}]; or, if it is only spelt otherwise, give {_OPTION}. "
+                "Network tables can take the loads' unit instead, with --flow-unit."
             )
         step = self._step(rows)
         if step is None:
