@@ -1,11 +1,14 @@
 """The command line. Exit status: 0 done, 1 no acceptable solution, 2 bad input."""
 
 import argparse
+import difflib
 import importlib
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import NoReturn
 
 from gaschance.cli import terminal
 from gaschance.cli.commands import COMMANDS
@@ -17,7 +20,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, by default that of `sys.argv`, and return its exit status."""
     words = list(sys.argv[1:] if arguments is None else arguments)
     terminal.tolerate_any_text()
-    options = _parser(words).parse_args(words, argparse.Namespace(words=words))
+    options, unknown = _parser(words).parse_known_args(words, argparse.Namespace(words=words))
+    if unknown:
+        _refuse(options.parser, unknown)
     try:
         with warnings.catch_warnings(), terminal.compile_notice():
             warnings.showwarning = lambda message, *_, **__: terminal.note(f"warning: {message}")
@@ -56,5 +61,13 @@ def _parser(words: list[str]) -> argparse.ArgumentParser:
                 "--json", action="store_true", help="print one JSON object and nothing else"
             )
             command.add_flags(own)
-            own.set_defaults(run=command.run)
+            own.set_defaults(run=command.run, parser=own)
     return parser
+
+
+def _refuse(parser: argparse.ArgumentParser, unknown: list[str]) -> NoReturn:
+    """Exit on words that the command does not take, and offer its closest flag."""
+    flags = re.findall(r"^  (?:-\w[^,]*, )?(--[a-z-]+)", parser.format_help(), re.MULTILINE)
+    close = difflib.get_close_matches(unknown[0].partition("=")[0], flags, n=1, cutoff=0.75)
+    remedy = f"Did you mean {close[0]}?" if close else f"See {parser.prog} --help."
+    parser.error(f"unrecognized arguments: {' '.join(unknown)}. {remedy}")

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,7 @@ import gaschance as gc
 from gaschance.atomic import check_writable
 from gaschance.cli.choices import LAWS
 from gaschance.cli.flags import number
-from gaschance.errors import InputError, located
+from gaschance.errors import InputError, InputWarning, located
 
 _CASE_HELP = "a built-in case, such as medium; a case file; GasLib, pandapipes, matgas or tables"
 
@@ -118,7 +119,17 @@ def check_outputs(
         if os.path.realpath(path) in taken:
             raise InputError(f"{path}: is also an input or another output. Choose another name.")
         taken.add(os.path.realpath(path))
+    _warn_of_endings(options)
     if picture:
         from gaschance.show.canvas import picture_format
 
         picture_format(picture)
+
+
+def _warn_of_endings(options: argparse.Namespace) -> None:
+    """A file under another format's name would not open."""
+    for flag, kind in (("report", "html"), ("csv", "csv")):
+        path = getattr(options, flag, None)
+        if path and path.lower().endswith((".pdf", ".doc", ".docx", ".xls", ".xlsx")):
+            text = f"{path}: --{flag} writes {kind.upper()}, whatever the name. End it in .{kind}."
+            warnings.warn(text, InputWarning, stacklevel=3)

@@ -91,6 +91,26 @@ def test_bad_input_is_status_two(run, tmp_path, words, text):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(
+    ("words", "remedy"),
+    [
+        ("solve small --levle 0.9", "Did you mean --level?"),
+        ("solve small --time_limit=5", "Did you mean --time-limit?"),
+        ("expand growth --ouput a.json", "Did you mean --output?"),
+        ("solve small 0.9", "See gaschance solve --help."),
+    ],
+)
+def test_an_unknown_word_gets_a_remedy(capsys, words, remedy):
+    with pytest.raises(SystemExit, match="2"):
+        main(words.split())
+    assert remedy in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("always::gaschance.errors.InputWarning")
+def test_a_name_of_another_format_is_warned_about(run):
+    assert "--csv writes CSV, whatever the name" in run("solve", "small", "--csv", "x.xlsx")
+
+
 def test_convert_round_trip_and_protection_of_the_input(run):
     run("convert", "small", "-o", "case.json")
     assert gc.load_case("case.json") == gc.load_case("small")
