@@ -32,7 +32,7 @@ def rays():
     plane, margin, density = axes.values()
     gc.plot_rays(case, rays=12, ax=plane)
     plane.plot(*loads.T, color="gold", linewidth=7, alpha=0.6, zorder=1.5)
-    for text, point, shift in (("μ", law.mu, (-26, -9)), ("β", law.mu + end.r * step, (2, 9))):
+    for text, point, shift in (("μ", law.mu, (-19, 15)), ("β", law.mu + end.r * step, (2, 9))):
         plane.annotate(text, point, shift, textcoords="offset points", fontweight="bold")
 
     theta = g.g(loads).min(axis=1)
