@@ -192,10 +192,10 @@ class Chance:
         if precise.directions == "rotated" and not precise.rays.is_rare:
             # A direction for each group of constraints, as for rare risks, may be far better.
             aimed = survey(precise.physics, point, self.guide.found)
-            for is_rare in (False, True)[: 2 - precise.has_box]:
+            for is_rare in (True, False)[precise.has_box :]:
                 options = (precise, precise.aimed(aimed, is_rare))
                 precise = min(options, key=lambda each: _prospect(each, point))
-                if precise.smoothed(point).standard_error < 0.28 * tolerance:
+                if precise.smoothed(point).standard_error < 0.15 * tolerance:
                     break
             self._use(precise)
         # A small sample foretells too little to spend many flow solves on its word.

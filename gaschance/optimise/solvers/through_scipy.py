@@ -63,5 +63,9 @@ def _minimise(problem: Problem, method: str, defaults: dict[str, Any]) -> Propos
     except TimeoutError:
         return Proposal(problem.log.steps[-1].capacity, "time_limit", "time limit")
     limited = found.get("status") == (0 if newton else 9)
-    status = "optimal" if found.success else "iteration_limit" if limited else "failed"
+    # With `gtol` at 0, SciPy counts any violation at all as a failure.
+    has_converged = found.success or (
+        newton and found.status == 4 and found.constr_violation < 1e-6
+    )
+    status = "optimal" if has_converged else "iteration_limit" if limited else "failed"
     return Proposal(found.x * scale, status, found.message)
