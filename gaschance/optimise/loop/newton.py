@@ -20,6 +20,7 @@ _FLOOR = -0.5  # on the surplus of a trial point
 # IPOPT's tolerance and first barrier parameter.
 _SETTINGS = {Stage.ROUGH: (1e-3, 1e-2), Stage.ANCHORED: (1e-5, 1e-4), Stage.SETTLING: (1e-7, 1e-6)}
 _SPRING = 2e-4  # on a setting that has moved by its scale, as a share of the objective
+_MANY_FENCES = 300
 _SLACK_PUSH = {Stage.ROUGH: 1e-2, Stage.ANCHORED: 1e-2, Stage.SETTLING: 1e-4}
 
 
@@ -93,7 +94,8 @@ class Newton(Proposer):
             options["perturb_always_cd"] = "yes"
         if not is_newton:  # without second derivatives, the last digits take very long
             options |= {"tol": max(tolerance, 1e-5), "limited_memory_max_history": 30}
-        if not all(chance.guide.is_dense for chance in self.chances):
+        fences = max(len(chance.guide.fences.fenced) for chance in self.chances)
+        if fences > _MANY_FENCES or not all(chance.guide.is_dense for chance in self.chances):
             options["mumps_pivot_order"] = 6  # it sets dense rows and columns aside
             options["min_refinement_steps"] = 0  # a solve costs half a factorisation here
             if stage == Stage.ANCHORED and self.chances[0].guide.grade.stands_alone:
