@@ -19,7 +19,9 @@ from gaschance.optimise.nlp.program import Program
 _FLOOR = -0.5  # on the surplus of a trial point
 # IPOPT's tolerance and first barrier parameter.
 _SETTINGS = {Stage.ROUGH: (1e-3, 1e-2), Stage.ANCHORED: (1e-5, 1e-4), Stage.SETTLING: (1e-7, 1e-6)}
-_SPRING = 2e-4  # on a setting that has moved by its scale, as a share of the objective
+# On a setting that has moved by its scale, as a share of the objective. A calibration holds only
+# near the settings at which it was made.
+_SPRING = {Stage.ROUGH: 2e-4, Stage.ANCHORED: 2e-4, Stage.SETTLING: 10.0}
 _MANY_FENCES = 300
 _SLACK_PUSH = {Stage.ROUGH: 1e-2, Stage.ANCHORED: 1e-2, Stage.SETTLING: 1e-4}
 
@@ -49,7 +51,7 @@ class Newton(Proposer):
                 self._hollow,
                 self.chances,
                 x,
-                _SPRING * max(abs(self.program.objective(x)), 10 / self._scaling.objective),
+                _SPRING[stage] * max(abs(self.program.objective(x)), 10 / self._scaling.objective),
             )
         except PyNumeroEvaluationError:
             return Proposed(Outcome("failed", "the network has no steady state at the start", x))
