@@ -39,6 +39,7 @@ class Answer:
     check: Simulation
     attempt: Attempt | None = None
     starts: tuple[float, ...] = (math.nan,)
+    lower_bound: float | None = None
 
 
 @dataclass
@@ -82,17 +83,17 @@ class Job:
             problem, refusal = endless[0] if endless else self.refusals[-1]
             return self._unsolved(problem, problem.function.inputs.nominal, refusal)
         promises.on_observed_days(best.confirm(), self.level)
-        check = None
+        passed = None
         if self.confidence is not None:
-            check = promises.with_confidence(best, self.level, self.confidence)
+            passed = promises.with_confidence(best, self.level, self.confidence)
         status, message, point = best.outcome.status, best.outcome.message, best.point
         if status in STOPPED:
             return status
         problem = replace(best.problem, function=best.chance.model.function)
         starts = tuple(a.objective for a in self.attempts if a.problem.terms is problem.terms)
         if status in ("optimal", "inaccurate"):
-            check = check or best.chance.check(best.outcome.x, 0)[0]
-            return Answer(problem, point, status, message, check, best, starts)
+            check, bound = passed or (best.chance.check(best.outcome.x, 0)[0], None)
+            return Answer(problem, point, status, message, check, best, starts, bound)
         proposal = diagnosis.explained(problem, point, status, message)
         return replace(self._unsolved(problem, point, proposal), starts=starts)
 

@@ -156,7 +156,7 @@ def _result(answer: Answer, job: Job, settings: dict[str, Any]) -> Result:
         box_probability=box[0],
         box_standard_error=box[1],
         confidence=confidence,
-        lower_bound=None if confidence is None else check.lower_bound(confidence),
+        lower_bound=answer.lower_bound or (confidence and check.lower_bound(confidence)),
         starts=answer.starts,
         trace=tuple(job.log.steps),
         evaluations=job.log.evaluations,

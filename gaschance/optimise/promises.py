@@ -21,10 +21,13 @@ def confident_aim(level: float, tolerance: float, confidence: float) -> float:
     return min(level + 0.3 * tolerance * (quantile + 1), (1 + level) / 2)
 
 
-def with_confidence(attempt: Attempt, level: float, confidence: float) -> Simulation | None:
-    """Test the bound on fresh samples, aiming higher after each failure. Returns the one that held.
+def with_confidence(
+    attempt: Attempt, level: float, confidence: float
+) -> tuple[Simulation, float] | None:
+    """Test the bound on fresh samples, aiming higher after each failure.
 
-    Test k may err with `(1 - confidence) / 2^k`, so all of them together keep the promise.
+    Test k may err with `(1 - confidence) / 2^k`, so all of them together keep the promise. Returns
+    the sample that passed, and that test's bound: a looser one would gain from the selection.
     """
     for tried in range(1, _TRIES + 1):
         if attempt.outcome.status != "optimal":
@@ -34,10 +37,10 @@ def with_confidence(attempt: Attempt, level: float, confidence: float) -> Simula
         drawn = attempt.chance.check(attempt.outcome.x, 0)[0].samples / function.box_probability
         simulator = Simulator(function.physics, attempt.point, (function.seed, CHECKS + tried))
         fresh = simulator.run(0.0, min(2 ** round(math.log2(drawn)), limits.SAMPLES))
-        shortfall = level - fresh.lower_bound(1 - (1 - confidence) / 2**tried)
-        if shortfall <= 0:
-            return fresh
-        attempt.aim_at(min(aim + shortfall + 2 * fresh.standard_error, (1 + aim) / 2))
+        bound = fresh.lower_bound(1 - (1 - confidence) / 2**tried)
+        if bound >= level:
+            return fresh, bound
+        attempt.aim_at(min(aim + level - bound + 2 * fresh.standard_error, (1 + aim) / 2))
     _doubt(attempt, "the confidence bound stays below the level. Use a finer tolerance")
     return None
 

@@ -148,7 +148,7 @@ def test_confidence_keeps_its_promise():
     for seed in range(10):
         result = gc.maximize_capacity(SMALL, 0.9, confidence=0.95, seed=seed)
         assert result.status == "optimal"
-        assert result.lower_bound >= 0.9
+        assert 0.9 <= result.lower_bound < result.validation.lower_bound(0.95)
         assert 0.9 < truth(result.capacity) < 0.903
 
 
