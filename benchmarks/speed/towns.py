@@ -12,6 +12,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
 import gaschance as gc
 from benchmarks.measure import baseline_evaluation, seconds, show
@@ -127,9 +128,25 @@ def streets(
         )
 
 
+def own_model(unit, houses=4000):
+    """A user's Pyomo model, with a constraint of its own and no starting values."""
+    case, began = gc.street_grid(houses), time.perf_counter()
+    ceilings, m = dict(zip(case.exits, case.ceilings, strict=True)), pyo.ConcreteModel()
+    m.x = pyo.Var(case.exits, bounds=lambda _, name: (0, ceilings[name]))
+    m.total = pyo.Objective(expr=sum(m.x.values()), sense=pyo.maximize)
+    street = case.exits[:100]
+    m.street = pyo.Constraint(expr=sum(m.x[e] - 0.2 * ceilings[e] for e in street) <= 0)
+    m.chance = gc.ChanceConstraint(case, capacity=m.x, level=0.9)
+    status = pyo.SolverFactory("gaschance").solve(m).solver.termination_condition
+    took = time.perf_counter() - began
+    print(f"  {houses:,} houses in a Pyomo model: {status}, simulated {m.chance.validation}")
+    show(f"  baseline evaluations ({took:.1f} s)", took / unit, most=400)
+
+
 def run():
     gc.maximize_capacity(gc.street_grid(400, cycles=2))
     (unit,) = seconds(baseline_evaluation())
     with tempfile.TemporaryDirectory() as folder:
         schutterwald(unit, Path(folder))
         streets(unit, Path(folder))
+    own_model(unit)

@@ -14,6 +14,7 @@ from gaschance.optimise.guide.model import Grade
 from gaschance.optimise.loop.chance import Chance
 from gaschance.optimise.loop.newton import Newton
 from gaschance.optimise.loop.proposer import Proposer, Stage
+from gaschance.optimise.loop.worth import Worth
 from gaschance.optimise.nlp.controls import Controls
 from gaschance.optimise.nlp.ipopt import Outcome, run_ipopt
 from gaschance.optimise.nlp.program import Program
@@ -55,7 +56,7 @@ class Loop:
         ]
         self.latest, self._stream = program.start, 0
         self.found: Floats | None = None  # the last optimum of a guide
-        self._is_guided, self._divisions, self._bound = True, 0, -np.inf
+        self._is_guided, self._divisions, self._worth = True, 0, Worth(program, self.chances)
         if self.chances:
             self.proposer = (
                 Newton(program, self.chances, self.controls) if proposer is None else proposer(self)
@@ -127,9 +128,9 @@ class Loop:
             self._anchor(before.x, grade, is_calibrated)
             outcome = self._propose(before, Stage.ANCHORED)
             if outcome.status == "optimal":
-                gain = self._gain(before.x, outcome)
+                gain = self._worth.gain(before.x, outcome)
                 # What fences forgo is a bound, and as a rule a loose one.
-                self.gap = max(gain, self._forgone(outcome, is_sure=gain < _WORST_GAP))
+                self.gap = max(gain, self._worth.forgone(outcome, is_sure=gain < _WORST_GAP))
                 patience = 1 + max(anchors - 4, 0) / 2 + 2 * failures + 2 * self._divisions
                 if anchors < _ANCHORS and not self._is_done(outcome, grade, min(patience, 4)):
                     grade = self._next_grade(grade, outcome, gain, anchors)
@@ -236,36 +237,15 @@ class Loop:
         """A run that stuck at the level, at an absurd price, has met a plateau there."""
         if failed.multipliers is None or not isinstance(self.proposer, Newton):
             return
-        for chance in self.chances:
-            price = abs(failed.multipliers[0][chance.rows.start])
-            is_absurd = price > _ABSURD_STAKE * abs(self.program.objective(failed.x))
-            if is_absurd and abs(chance.surplus(failed.x)) < 1e-3:
-                chance.concede(failed.x)
-
-    def _gain(self, before: Floats, after: Outcome, is_net: bool = True) -> float:
-        """The share of the objective that `after` adds; if net, beyond using up spare level."""
-        assert after.multipliers is not None
-        value = self.program.objective(after.x)
-        gain, stake = self.program.objective(before) - value, 0.0
-        for chance in self.chances:
-            prices, outputs = after.multipliers[0][chance.rows][:2], chance.box.outputs
-            held = np.array([after.x[outputs[0]], before[outputs[1]]])
-            gain += float(prices @ (chance.outputs(before) - held)) * is_net
-            stake += abs(prices[0])
-        # An objective near 0 is measured by what one standard deviation of risk is worth.
-        return float(abs(gain) / max(abs(value), stake, 1e-300))
+        if self._worth.stake(failed) > _ABSURD_STAKE:
+            for chance in self.chances:
+                if abs(chance.surplus(failed.x)) < 1e-3:
+                    chance.concede(failed.x)
 
     def _stake(self, outcome: Outcome) -> float:
-        """The share of the objective that a standard deviation of risk is worth, if IPOPT knows."""
-        if (
-            outcome.status != "optimal"
-            or not isinstance(self.proposer, Newton)
-            or not self._is_plain
-        ):
-            return np.inf
-        assert outcome.multipliers is not None
-        price = sum(abs(outcome.multipliers[0][chance.rows.start]) for chance in self.chances)
-        return float(price / max(abs(self.program.objective(outcome.x)), 1e-300))
+        """`Worth.stake`, if IPOPT knows it."""
+        is_known = outcome.status == "optimal" and isinstance(self.proposer, Newton)
+        return self._worth.stake(outcome) if is_known and self._worth.is_plain else np.inf
 
     def _do_fences_suffice(self, rough: Outcome, grade: Grade) -> bool:
         """Where risk is worth next to nothing, so is its division, and fences are the surer way."""
@@ -290,33 +270,9 @@ class Loop:
                 chance.guide.divide(chance.at(outcome.x)[0])
         return grade
 
-    def _forgone(self, outcome: Outcome, is_sure: bool) -> float:
-        """At most the share of the objective that tight fences leave unsold.
-
-        Each bound that `is_sure`, coming from a guide near its answer, holds for later ones.
-        """
-        forgone, owed = np.sum([chance.forgone(outcome.x) for chance in self.chances], axis=0)
-        value = self.program.objective(outcome.x) + owed
-        bound = max(self._bound, value - forgone)
-        self._bound = bound if is_sure and forgone else self._bound
-        return float(max(value - bound, 0.0) / max(abs(value), 1e-300))
-
-    @property
-    def _is_plain(self) -> bool:
-        """Whether the model only asks for levels, and reads no probability."""
-        uses = np.bincount(
-            self.program.tape.jacobian_pattern.columns, None, len(self.program.start)
-        )
-        columns = [self.program.columns.get(id(c.block.outcome), -1) for c in self.chances]
-        return (
-            all(c.block.is_enforced for c in self.chances)
-            and min(columns) >= 0
-            and uses[columns].max() == 1
-        )
-
     def _is_done(self, outcome: Outcome, grade: Grade, patience: float) -> bool:
         """Whether the gap is small, and the level rather than a fence has stopped the solver."""
-        if self.gap > _GOOD_GAP * patience or (grade.stands_alone and not self._is_plain):
+        if self.gap > _GOOD_GAP * patience or (grade.stands_alone and not self._worth.is_plain):
             return False
         if any([chance.guide.has_missed(chance.at(outcome.x)[0]) for chance in self.chances]):  # noqa: C419
             return False
@@ -356,7 +312,7 @@ class Loop:
             for c in self.chances
         )
         is_better = self.program.objective(found.x) < self.program.objective(outcome.x)
-        gain = self._gain(outcome.x, found, is_near) * is_better
+        gain = self._worth.gain(outcome.x, found, is_near) * is_better
         self.gap = max(self.gap if is_guided else 0.0, gain)
         if gain > _FOREIGN_GAP:
             return [
