@@ -74,6 +74,12 @@ def test_each_law_with_a_second_entry_and_stations(law):
     assert_meets(gc.maximize_capacity(case, 0.9))
 
 
+def test_a_level_on_the_plateau_that_a_mixtures_coldest_class_leaves():
+    case, level = problem(189)
+    assert case.demand.parts[0].weight == pytest.approx(1 - level)
+    assert_meets(gc.maximize_capacity(case, level), level)
+
+
 def test_the_constraints_found_fail_wherever_the_check_does():
     """Capacities so large that the pair that looks tightest halfway up the box is not."""
     case, _ = problem(39)

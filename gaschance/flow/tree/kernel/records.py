@@ -18,7 +18,7 @@ WORK = np.dtype(
         ("bend", float),
         ("zone", np.int64),  # pairs within one zone do not depend on chance, and are left out
         ("queue", np.int64),
-        ("padding", float, 1),  # keeps the control points aligned
+        ("padding", float),  # keeps the control points aligned
     ],
     align=True,
 )
