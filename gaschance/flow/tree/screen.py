@@ -17,7 +17,7 @@ def screen(table: np.ndarray, positions: Integers, loads: Floats) -> Booleans:
     """Which rows of `loads` violate a constraint."""
     total = len(loads)
     slack = np.zeros(total)  # negative outside the bounds
-    flows, lows, highs = np.empty((3, len(table), _LANES))
+    flows, lows, highs = np.empty((3, len(table), min(_LANES, total)))
     for first in range(0, total, _LANES):
         count = min(_LANES, total - first)
         margin = slack[first : first + count]
